@@ -91,7 +91,7 @@ def make_shape(gains: Gains, K: Array, recipe: Recipe, most_rows: int, most_work
         stride, radius = _longest_stride(np.vstack([loops, nominal[None]]), recipe.stride)
     aim = scaled.problem.contraction or radius + recipe.part * (1 - radius)
     kind = "robustly invariant" if recipe.kind == "invariant" else f"{recipe.kind} contractive"
-    label = f"{kind} set, λ = {1 - (1 - aim) / stride:.4g}"
+    label = f"{kind} set, lambda = {1 - (1 - aim) / stride:.4g}"
     if not radius < aim < 1:
         return Shape(np.zeros((0, scaled.n)), label, 0)
     seeds = _seeds(gains, K, nominal, recipe)
@@ -112,7 +112,7 @@ def paper_shape(gains: Gains, K: Array, most_rows: int, most_work: float) -> Sha
     seeds = np.vstack([scaled.F + scaled.G @ K, _both_signs(1e-4 * np.eye(scaled.n))])
     flat, none = (A + B @ K).reshape(len(A), -1), np.zeros(scaled.n)
     T, work = _core.contractive_set(seeds, flat, none, rate, rate, most_rows, most_work)
-    return Shape(T, f"maximal contractive set, λ = {rate:g}", work)
+    return Shape(T, f"maximal contractive set, lambda = {rate:g}", work)
 
 
 def _longest_stride(loops: Array, sacrifice: float) -> tuple[float, float]:
