@@ -9,11 +9,16 @@ import numpy as np
 from sttmpc import _core
 from sttmpc._checks import Array
 from sttmpc._design.certificate import Certificate
+from sttmpc._design.failures import attempt
+from sttmpc._design.gains import LQR_STABLE_BELOW
 from sttmpc._design.search import Search
 from sttmpc._design.trial import Reached
 from sttmpc._errors import DesignError, InfeasibleError
 from sttmpc._problem.problem import MOST_STEPS, MOST_VARIABLES, Problem
 from sttmpc._problem.scaled import STATE, Scaled
+
+_EFFORT_WITH_DIAGNOSIS = 1.6  # times the search's allowance, after which no new search starts
+_TOO_FAR = "it lies too far out, or on the very edge of the region. Start nearer."
 
 
 def explain_start(certificate: Certificate, x0: Array, tracks: bool) -> InfeasibleError:
@@ -24,17 +29,17 @@ def explain_start(certificate: Certificate, x0: Array, tracks: bool) -> Infeasib
 
 def explain_failure(search: Search) -> DesignError:
     """Return the error for a search that found no design."""
-    scaled, best = search.scaled, search.best
-    problem = scaled.problem
-    if fault := _unstabilisable(scaled):
+    scaled, best = search.scaled, search.progress.best
+    problem, gains = scaled.problem, search.progress.gains
+    if fault := attempt(_unstabilisable, scaled):
         return DesignError(fault)
-    if best is None:
+    if best is None or (best.reached == Reached.UNSTABLE and not scaled.varying.any()):
         return DesignError(
             "No gain was found that stabilises the plant; it is very nearly not stabilisable. "
             "Check A and B, or give K."
         )
     if best.reached == Reached.SHORT_OF_X0 and best.certificate and problem.x0 is not None:
-        obstacle = _obstacle(best.certificate, problem.x0, problem.tracks)
+        obstacle = attempt(_obstacle, best.certificate, problem.x0, problem.tracks) or _TOO_FAR
         return DesignError(
             f"A certified design exists, but none was found that can start at "
             f"x0 = {_listed(problem.x0)}. With the best one, {obstacle}"
@@ -52,10 +57,10 @@ def explain_failure(search: Search) -> DesignError:
             "The prior is too wide: no gain was found that stabilises every plant in it (the best "
             f"leaves a spectral radius of {-best.value:.3g})."
         )
-    elif problem.contraction and search.gains.radius(best.gain.K) >= problem.contraction:
+    elif problem.contraction and gains.radius(best.gain.K) >= problem.contraction:
         return DesignError(
             f"No set can contract by contraction={problem.contraction:g}, as the closed loop's "
-            f"spectral radius is {search.gains.radius(best.gain.K):.4g}. Give a contraction "
+            f"spectral radius is {gains.radius(best.gain.K):.4g}. Give a contraction "
             "above that, or leave it out."
         )
     elif not scaled.varying.any() or problem.tube == "paper":
@@ -78,7 +83,7 @@ def _obstacle(certificate: Certificate, x0: Array, tracks: bool) -> str:
     analysis.feasible(z, high, tracks)
     conflict = sorted(analysis.conflict(), key=lambda at: (-at[0], scaled.kinds[at[1]] != STATE))
     if not conflict:
-        return "it lies too far out, or on the very edge of the region. Start nearer."
+        return _TOO_FAR
     step, limit = conflict[0]
     name = scaled.names[limit]
     if step == 0 and not scaled.G[limit].any():
@@ -130,7 +135,7 @@ def _unstabilisable(scaled: Scaled) -> str | None:
     for mode in np.linalg.eigvals(A):
         pencil = np.hstack([A - mode * np.eye(len(A)), B])
         left, sizes, _ = np.linalg.svd(pencil)
-        if abs(mode) >= 1 - 1e-7 and sizes[-1] <= 1e-7 * max(sizes[0], 1):
+        if abs(mode) >= LQR_STABLE_BELOW and sizes[-1] <= 1e-7 * max(sizes[0], 1):
             state = int(np.abs(left[: scaled.states, -1]).argmax())
             return (
                 f"The plant is not stabilisable: no input acts on its mode at "
@@ -175,20 +180,29 @@ def _ways_out(search: Search) -> list[str]:
     if problem.K is not None:
         ways.append("Another gain may do: leave K out to have one found.")
     if search.scaled.varying.any():
-        factors = (0.5, 0.1) if _works(search, _with_prior(problem, 0.1)) else (0.01, 0.001)
-        for factor in factors:
-            if factor == 0.1 or _works(search, _with_prior(problem, factor)):
-                found = f"A design exists for a prior {factor:g} times as wide, about theta0."
-                return [*ways, found]
+        if factor := _narrower_prior(search):
+            return [*ways, f"A design exists for a prior {factor:g} times as wide, about theta0."]
         ways.append("Narrow the prior, for example with identify.")
     return [*ways, "Slower sampling also needs fewer rows."]
 
 
+def _narrower_prior(search: Search) -> float | None:
+    """Return a factor on the prior's width for which a design was found."""
+
+    def works(factor: float) -> bool:
+        return _works(search, _with_prior(search.scaled.problem, factor))
+
+    if works(0.1):
+        return 0.5 if works(0.5) else 0.1
+    return next(filter(works, (0.01, 0.001)), None)
+
+
 def _works(search: Search, problem: Problem) -> bool:
     """Run the start of the search that `design` would make for another problem."""
-    if not search.effort.is_below(1.6 * search.to_find):
+    if not search.effort.is_below(_EFFORT_WITH_DIAGNOSIS * search.allowance.to_find):
         return False
-    return Search(Scaled(problem), search.effort).finds_quickly()
+    # The user did not pose this problem, so even an error about its arguments only means "no".
+    return bool(attempt(lambda: Search(Scaled(problem), search.effort).finds_quickly()))
 
 
 def _with_noise(problem: Problem, factor: float) -> Problem:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sttmpc import _core
 from sttmpc._checks import Array
-from sttmpc._design.gains import Gains, spectral_radius
+from sttmpc._design.gains import STABLE_BELOW, Gains, spectral_radius
 from sttmpc._numerics.dlyap import dlyap
 from sttmpc._problem.scaled import MOST_VERTICES, Scaled
 
@@ -49,6 +49,20 @@ _RECIPES = (
 )
 _FEW_VERTICES = 16  # up to this many, the vertex-free tube is not tried
 _MANY_VERTICES = 1024  # past this many, only it is
+_FEW_PARAMETERS = 8  # past this many it is tried even so, as vertex_room grows with the box
+_VERTEX_FREE_FIRST = 2  # where both kinds are tried, this many of the cheaper kind lead
+
+_PAPER_CONTRACTION = 0.999  # the default λ of tube="paper"
+_STRIDE_RATIO, _STRIDES = 1.15, 50  # strides from 1 to about 900 steps are compared
+
+# Faces that bound a set where the limits leave it open. Distances are in typical sizes.
+_PAPER_BOX_ROW = 1e-4  # one over the distance; so remote that it changes no bounded set
+_BOX_DISTANCE = 100
+_MIRROR_DISTANCE = 10  # each limit is mirrored at this many times its own distance
+_BALANCED_BOX_DISTANCE = 10  # times the noise's reach, so that the limits' faces shape the set
+
+EVEN_DRIVE = 1e-2  # the part of the noise put on all states alike, so that no set is flat
+_TINY = 1e-300  # stands for a divisor of zero
 
 
 def recipes_for(scaled: Scaled) -> list[Recipe]:
@@ -67,11 +81,13 @@ def recipes_for(scaled: Scaled) -> list[Recipe]:
     if scaled.problem.contraction:
         recipes = list(dict.fromkeys(r._replace(part=0, gap=0, stride=0) for r in recipes))
     vertices = np.inf if scaled.vertices is None else len(scaled.vertices)
-    if vertices <= _FEW_VERTICES and scaled.varying.sum() <= 8:
+    if vertices <= _FEW_VERTICES and scaled.varying.sum() <= _FEW_PARAMETERS:
         return recipes
     free = [recipe._replace(vertex_free=True) for recipe in recipes]
     free.sort(key=lambda recipe: recipe.kind != "nominal")
-    return free if vertices > _MANY_VERTICES else free[:2] + recipes + free[2:]
+    if vertices > _MANY_VERTICES:
+        return free
+    return free[:_VERTEX_FREE_FIRST] + recipes + free[_VERTEX_FREE_FIRST:]
 
 
 class Shape(NamedTuple):
@@ -87,7 +103,7 @@ def make_shape(gains: Gains, K: Array, recipe: Recipe, most_rows: int, most_work
     loops = nominal[None] if recipe.kind == "nominal" else gains.loops(K)
     radius = max(spectral_radius(loops), spectral_radius(nominal))
     stride = 1.0
-    if recipe.stride and radius < 1:
+    if recipe.stride and radius < STABLE_BELOW:
         stride, radius = _longest_stride(np.vstack([loops, nominal[None]]), recipe.stride)
     aim = scaled.problem.contraction or radius + recipe.part * (1 - radius)
     kind = "robustly invariant" if recipe.kind == "invariant" else f"{recipe.kind} contractive"
@@ -107,9 +123,8 @@ def paper_shape(gains: Gains, K: Array, most_rows: int, most_work: float) -> Sha
     scaled = gains.scaled
     assert scaled.vertices is not None
     A, B = scaled.models(scaled.vertices)
-    rate = scaled.problem.contraction or 0.999
-    # The remote box only matters where the limits leave the set unbounded.
-    seeds = np.vstack([scaled.F + scaled.G @ K, _both_signs(1e-4 * np.eye(scaled.n))])
+    rate = scaled.problem.contraction or _PAPER_CONTRACTION
+    seeds = np.vstack([scaled.F + scaled.G @ K, _both_signs(_PAPER_BOX_ROW * np.eye(scaled.n))])
     flat, none = (A + B @ K).reshape(len(A), -1), np.zeros(scaled.n)
     T, work = _core.contractive_set(seeds, flat, none, rate, rate, most_rows, most_work)
     return Shape(T, f"maximal contractive set, lambda = {rate:g}", work)
@@ -121,7 +136,7 @@ def _longest_stride(loops: Array, sacrifice: float) -> tuple[float, float]:
     A set that this map contracts is contracted by Φ too, by an s-th as much. For a plant that is
     sampled fast it has far fewer faces, as each face's image is s steps away and not one.
     """
-    strides = 1.15 ** np.arange(50)
+    strides = _STRIDE_RATIO ** np.arange(_STRIDES)
     modes = np.linalg.eigvals(loops).ravel()
     radii = np.abs(1 + strides[:, None] * (modes - 1)).max(axis=1)
     decay = (1 - radii) / strides
@@ -133,20 +148,25 @@ def _seeds(gains: Gains, K: Array, nominal: Array, recipe: Recipe) -> Array:
     scaled = gains.scaled
     limits, axes = scaled.F + scaled.G @ K, np.eye(scaled.n)
     if recipe.seeds == "limits":
-        return np.vstack([limits, -limits / 10, _both_signs(axes / 100)])
+        return np.vstack([limits, -limits / _MIRROR_DISTANCE, _both_signs(axes / _BOX_DISTANCE)])
     # Size each face by how far the noise and the parameters' errors move the state towards it.
     errors = scaled.bases[..., : scaled.n] + scaled.bases[..., scaled.n : -1] @ K
     errors = np.einsum("lia,lja->ij", errors, errors)
-    drive = 1e-2 * np.eye(scaled.n) / scaled.n
+    drive = EVEN_DRIVE * np.eye(scaled.n) / scaled.n
     for part in (np.diag(scaled.disturbance**2), errors):
-        drive += part / max(np.trace(part), 1e-300)
+        drive += with_unit_trace(part)
     spread = dlyap(nominal, drive)
     rows = np.vstack([limits, axes, K] if recipe.vertex_free else [limits, axes])
     sizes = np.sqrt(np.einsum("ia,ab,ib->i", rows, spread, rows))
     if not recipe.vertex_free:
-        sizes[len(limits) :] *= 10
+        sizes[len(limits) :] *= _BALANCED_BOX_DISTANCE
     rows = rows[sizes > 0] / sizes[sizes > 0, None]
     return _both_signs(rows / np.abs(rows).max())
+
+
+def with_unit_trace(covariance: Array) -> Array:
+    """Scale a covariance to a trace of 1; one of zero stays zero."""
+    return np.asarray(covariance / max(np.trace(covariance), _TINY))
 
 
 def _both_signs(rows: Array) -> Array:

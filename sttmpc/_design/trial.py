@@ -9,13 +9,53 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._design.certificate import Certificate
-from sttmpc._design.effort import SECONDS_PER_OPERATION, Effort
-from sttmpc._design.gains import Gain, Gains
+from sttmpc._design.effort import (
+    SECONDS_PER_CERTIFICATE,
+    SECONDS_PER_LOOP_ENTRY,
+    SECONDS_PER_OPERATION,
+    SECONDS_PER_TABLE_ENTRY,
+    SECONDS_PER_TRIAL,
+    Effort,
+)
+from sttmpc._design.failures import attempt
+from sttmpc._design.gains import STABLE_BELOW, Gain, Gains
 from sttmpc._design.shapes import PAPER, Recipe, make_shape, paper_shape
 
-MOST_ROWS = 600
+# The size of a tube, and the work of making it.
+MOST_ROWS = 600  # of T; a step's work grows with their square
 _MOST_LPS = 40_000  # rows times vertices: the LPs that a step may have to solve
+_LP_OVERHEAD = 20  # setting up an LP costs as much as this many entries, beside its n * n
+_SHAPE_ENTRIES_PER_SECOND = 12_000  # a shape may take a second for this many rows times n * n
+_MOST_SHAPE_SECONDS = 2.0  # so that one hopeless shape leaves effort for others
+
+# Scaling the rows of T.
+_MOST_RESCALINGS = 3  # each costs a certificate
+_WORTH_REPEATING = 0.97  # the new width over the old, below which it is scaled again
+_WORTH_KEEPING = 0.9999  # likewise, below which the gain is more than rounding
+_NOISE_FLOOR = 0.03  # of the largest noise, added on every row so that none shrinks to nothing
+_MODE_FLOOR = 1e-3  # likewise, for the fastest growing cross-section of a tube that has no rest
+_MODE_STEPS = 60  # of the power iteration that finds that cross-section
+_WIDEST = 1e6  # the load beyond which contracting tubes rank alike
+# A tube that grows has no load. Its width is taken as proportional to its rate, less this offset.
+_WIDTH_PER_GROWTH, _NO_WIDTH_AT = 1e7, 0.999
+
+# Rating a trial.
+_GROWTH_STEPS = 100  # of the power iteration that finds the tube's rate of growth
+_FARTHEST = 1e3  # the first region's extent counts up to this many typical sizes
 _FAR = 20.0  # a region's extent counts up to this many times the first one's
+_NEARLY_FAR = 0.99 * _FAR  # a region that reaches this is taken to be unbounded
+_RADIUS_FLOOR = 1e-6  # keeps the logarithm of a flat region finite
+_AREA_POWER = 2  # radii are averaged as areas, since volumes would reward one long direction
+_UNBOUNDED_POWER = 0.1  # nearly the geometric mean, so that the bounded directions still count
+_PLANE_RAYS = 24  # evenly spaced, for two states
+_RANDOM_RAYS = 4  # each with its opposite, for more states
+
+# Penalties, as exponents: with 0.1, a factor of two is worth 7 % of the region's radius.
+_ROOM_PENALTY = 0.1  # on the room that the tube at rest leaves free
+_ROOM_PENALTY_WITH_SETPOINTS = 1.0  # that room is the range of setpoints
+_STEP_WORK_PENALTY = 0.04  # on the entries of the tables that a step sweeps
+_STEP_OVERHEAD = 1000  # the rest of a step costs as much as this many entries
+_PRICE_PENALTY = 0.1  # on the gain's quadratic cost, over that of the LQR gain
 
 
 class Reached(enum.IntEnum):
@@ -54,67 +94,79 @@ class Bench:
         problem = self.scaled.problem
         self._has_no_rival = problem.tube == "paper" and problem.K is not None and not problem.delay
         best = None if problem.K is not None else gains.plain
-        self._least_price = gains.price(best.K) if best else 0.0
+        self._least_price = attempt(gains.price, best.K) if best else None
 
     def run(self, gain: Gain, recipe: Recipe, most_rows: int) -> Trial:
-        scaled, radius = self.scaled, self.gains.radius(gain.K)
-        self.effort.spent += 6e-4 + 2e-7 * len(self.gains.plants[0]) * scaled.n**2
-        if radius >= 1:
+        """Return how far the pair gets. If its arithmetic fails, it has no shape."""
+        radius, loops = self.gains.radius(gain.K), len(self.gains.plants[0])
+        self.effort.spent += SECONDS_PER_TRIAL + SECONDS_PER_LOOP_ENTRY * loops * self.scaled.n**2
+        if radius >= STABLE_BELOW:
             return Trial(Reached.UNSTABLE, -radius, gain, recipe)
+        trial = attempt(self._with_tube, gain, recipe, most_rows)
+        if trial is None or np.isnan(trial.value):  # the core returns NaN without raising
+            return Trial(Reached.NO_SHAPE, -radius, gain, recipe)
+        return trial
+
+    def _with_tube(self, gain: Gain, recipe: Recipe, most_rows: int) -> Trial | None:
+        scaled = self.scaled
         vertices = 1 if recipe.vertex_free else scaled.vertex_room
         most_rows = min(most_rows, max(_MOST_LPS // vertices, 2 * scaled.n))
-        bounds = most_rows, min(most_rows * scaled.n**2 / 12_000, 2.0) / SECONDS_PER_OPERATION
+        seconds = min(most_rows * scaled.n**2 / _SHAPE_ENTRIES_PER_SECOND, _MOST_SHAPE_SECONDS)
+        bounds = most_rows, seconds / SECONDS_PER_OPERATION
         if recipe == PAPER:
             shape = paper_shape(self.gains, gain.K, *bounds)
         else:
             shape = make_shape(self.gains, gain.K, recipe, *bounds)
         self.effort.spent += shape.work * SECONDS_PER_OPERATION
 
-        certificate = self._certify(gain.K, shape.T, recipe) if len(shape.T) else None
-        if certificate is not None and recipe != PAPER:
-            certificate = self._rescale(certificate, recipe)
-        if certificate is None:
-            return Trial(Reached.NO_SHAPE, -radius, gain, recipe)
+        if not len(shape.T):
+            return None
+        certificate = self._certify(gain.K, shape.T, recipe)
+        if recipe != PAPER:
+            certificate = self._narrowed(certificate, recipe)
         before = certificate.analysis.work
         reached, value = self._rate(certificate)
         self.effort.spent += (certificate.analysis.work - before) * SECONDS_PER_OPERATION
         return Trial(reached, value, gain, recipe, shape.label, certificate)
 
-    def _certify(self, K: Array, T: Array, recipe: Recipe) -> Certificate | None:
+    def _certify(self, K: Array, T: Array, recipe: Recipe) -> Certificate:
         rows, n = T.shape
         lps = rows * (1 if recipe.vertex_free else self.scaled.vertex_room)
-        self.effort.spent += 3e-4 + 1e-8 * lps * (n * n + 20) + 1e-8 * rows**2
-        try:
-            certificate = Certificate(self.scaled, K, T, recipe.vertex_free)
-        except ValueError:
-            return None
+        self.effort.spent += (
+            SECONDS_PER_CERTIFICATE
+            + SECONDS_PER_TABLE_ENTRY * lps * (n * n + _LP_OVERHEAD)
+            + SECONDS_PER_TABLE_ENTRY * rows**2
+        )
+        certificate = Certificate(self.scaled, K, T, recipe.vertex_free)
         self.effort.spent += certificate.analysis.work * SECONDS_PER_OPERATION
         return certificate
 
-    def _rescale(self, certificate: Certificate, recipe: Recipe) -> Certificate | None:
+    def _narrowed(self, certificate: Certificate, recipe: Recipe) -> Certificate:
         """Scale the rows of T to the shape that the tube really takes.
 
         Each H is the tightest for the cross-section α = 1, so this makes the tube narrower. It
         also makes T z <= 1 contractive wherever the tube is stable at all.
         """
         best = certificate
-        for _ in range(3):
-            alpha = _natural_shape(certificate)
-            scaled_T = certificate.T / alpha[:, None]
-            scaled_T *= (certificate.Hc @ alpha).max(initial=0) or alpha.max()
-            following = self._certify(certificate.K, scaled_T, recipe)
+        for _ in range(_MOST_RESCALINGS):
+            following = attempt(self._rescaled, best, recipe)
             if following is None:
                 break
-            certificate = following
-            if _width(certificate) > 0.97 * _width(best):
-                return certificate if _width(certificate) < 0.9999 * _width(best) else best
-            best = certificate
+            if _width(following) > _WORTH_REPEATING * _width(best):
+                return following if _width(following) < _WORTH_KEEPING * _width(best) else best
+            best = following
         return best
+
+    def _rescaled(self, certificate: Certificate, recipe: Recipe) -> Certificate:
+        alpha = _natural_shape(certificate)
+        T = certificate.T / alpha[:, None]
+        T *= (certificate.Hc @ alpha).max(initial=0) or alpha.max()
+        return self._certify(certificate.K, T, recipe)
 
     def _rate(self, certificate: Certificate) -> tuple[Reached, float]:
         analysis, scaled = certificate.analysis, self.scaled
-        if analysis.contraction >= 1 - 1e-8:
-            return Reached.GROWS, -analysis.growth(100)[0]
+        if analysis.contraction >= STABLE_BELOW:
+            return Reached.GROWS, -analysis.growth(_GROWTH_STEPS)[0]
         if not certificate.holds:
             return Reached.TOO_WIDE, -certificate.load
         tracks = scaled.problem.tracks
@@ -122,42 +174,56 @@ class Bench:
             return Reached.SHORT_OF_X0, analysis.reach(self.start, 1.0, tracks)
         if self._has_no_rival:
             return Reached.CERTIFIED, 0.0
+        return Reached.CERTIFIED, self._log_radius(certificate) - self._penalty(certificate)
+
+    def _log_radius(self, certificate: Certificate) -> float:
+        """Return the logarithm of the mean radius of the region from which it can start."""
+        scaled, reach = self.scaled, certificate.analysis.reach
+        tracks = scaled.problem.tracks
         if self._rays is None:  # the first region sets the proportions in which all are measured
             axes = np.eye(scaled.n)[: scaled.states]
-            extents = [
-                [analysis.reach(s * axis, 1e3, tracks, True) for s in (1, -1)] for axis in axes
-            ]
+            extents = [[reach(s * axis, _FARTHEST, tracks, True) for s in (1, -1)] for axis in axes]
+            if not np.isfinite(extents).all():
+                return np.nan
             self._rays = _directions(scaled.states) @ (axes * np.max(extents, axis=1)[:, None])
-        radii = np.array([analysis.reach(ray, _FAR, tracks, True) for ray in self._rays]) + 1e-6
-        power = min(scaled.states, 2) if radii.max() < 0.99 * _FAR else 0.1
-        # What the tube leaves free at rest is the range of setpoints, so it counts for tracking.
-        penalty = -(1.0 if scaled.problem.holds_setpoints else 0.1) * np.log1p(-certificate.load)
-        penalty += 0.04 * np.log(certificate.tables["coefficient"].size + 1000)  # a step's work
+        radii = np.array([reach(ray, _FAR, tracks, True) for ray in self._rays]) + _RADIUS_FLOOR
+        power = min(scaled.states, _AREA_POWER) if radii.max() < _NEARLY_FAR else _UNBOUNDED_POWER
+        return float(np.log(np.mean(radii**power)) / power)
+
+    def _penalty(self, certificate: Certificate) -> float:
+        """Return what a wide tube, a slow step and a costly gain take off that logarithm."""
+        has_setpoints = self.scaled.problem.holds_setpoints
+        on_room = _ROOM_PENALTY_WITH_SETPOINTS if has_setpoints else _ROOM_PENALTY
+        penalty = -on_room * np.log1p(-certificate.load)
+        step_work = certificate.tables["coefficient"].size + _STEP_OVERHEAD
+        penalty += _STEP_WORK_PENALTY * np.log(step_work)
         if self._least_price:
-            penalty += 0.1 * np.log(max(self.gains.price(certificate.K) / self._least_price, 1))
-        return Reached.CERTIFIED, float(np.log(np.mean(radii**power)) / power - penalty)
+            relative_price = self.gains.price(certificate.K) / self._least_price
+            penalty += _PRICE_PENALTY * np.log(max(relative_price, 1))
+        return float(penalty)
 
 
 def _width(certificate: Certificate) -> float:
-    """Rank tubes of the same rows: by load where they contract, else behind all of those."""
-    if certificate.analysis.contraction < 1 - 1e-8:
-        return min(certificate.load, 1e6)
-    return 1e7 * (certificate.analysis.contraction - 0.999)
+    """Rank tubes of the same rows: by load where they contract, else as 10,000 or more."""
+    if certificate.analysis.contraction < STABLE_BELOW:
+        return min(certificate.load, _WIDEST)
+    return _WIDTH_PER_GROWTH * (certificate.analysis.contraction - _NO_WIDTH_AT)
 
 
 def _natural_shape(certificate: Certificate) -> Array:
     """Return the cross-section at rest under the noise and a little more on every row."""
     analysis, noise = certificate.analysis, certificate.tables["offset"]
-    alpha = analysis.fixed_point(noise / (noise.max() or 1) + 0.03)
-    return analysis.growth(60)[1] + 1e-3 if alpha is None else alpha
+    alpha = analysis.fixed_point(noise / (noise.max() or 1) + _NOISE_FLOOR)
+    return analysis.growth(_MODE_STEPS)[1] + _MODE_FLOOR if alpha is None else alpha
 
 
 def _directions(states: int) -> Array:
     """Return the directions along which a region is measured."""
     if states == 2:
-        angles = (np.arange(24) + 0.5) * np.pi / 12
+        angles = (np.arange(_PLANE_RAYS) + 0.5) * np.pi / (_PLANE_RAYS / 2)
         own = np.column_stack([np.cos(angles), np.sin(angles)])
     else:
-        own = np.random.default_rng(0).standard_normal((1 if states == 1 else 4, states))
+        count = 1 if states == 1 else _RANDOM_RAYS
+        own = np.random.default_rng(0).standard_normal((count, states))
         own = np.vstack([own, -own]) / np.linalg.norm(np.vstack([own, own]), axis=1)[:, None]
     return own
