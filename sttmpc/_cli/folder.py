@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import hashlib
 import io
-import json
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
+from sttmpc._files.ledger import Ledger
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEDGER = ".sttmpc-written.json"  # file name -> SHA-256 of what was written
+LEDGER = ".sttmpc-written.json"
 
 
 class Folder:
@@ -32,14 +33,9 @@ class Folder:
         """Open one of the files for writing."""
         if not self.written:
             self._clear()
-        self._refuse_to_replace([name])
-        with (self.path / name).open("xb") as file:
-            try:
-                yield file
-            finally:
-                file.flush()
-                ledger = (_ledger(self.path) or {}) | {name: _digest(self.path / name)}
-                (self.path / LEDGER).write_text(json.dumps(ledger, indent=1))
+        with Ledger(self.path, LEDGER).create(name) as file:
+            yield file
+            self._refuse_to_replace([name])  # at the last moment, as a write can be long
         self.written.append(name)
 
     def save_figures(self, figures: Mapping[str, Callable[[], Figure]], suffix: str) -> None:
@@ -60,7 +56,6 @@ class Folder:
     def _clear(self) -> None:
         """Remove an earlier run's files of these names, so that none passes for this run's."""
         self._refuse_to_replace(self.names)
-        self.path.mkdir(parents=True, exist_ok=True)
         for name in self.names:
             (self.path / name).unlink(missing_ok=True)
 
@@ -75,30 +70,6 @@ class Folder:
 def _in_the_way(folder: Path, names: Sequence[str]) -> Path | None:
     """Return something that writing `names` would replace, and that is not ours."""
     if not folder.is_dir():
-        return folder if folder.exists() or folder.is_symlink() else None
-    ledger = _ledger(folder)
-    if ledger is None:
-        return folder / LEDGER
-    for path in (folder / name for name in names):
-        if path.is_symlink():
-            return path
-        if path.exists() and not (path.is_file() and ledger.get(path.name) == _digest(path)):
-            return path
-    return None
-
-
-def _ledger(folder: Path) -> dict[str, str] | None:
-    """Return the list of our files, or None if something else has its name."""
-    path = folder / LEDGER
-    if path.is_symlink() or not path.is_file():
-        return None if path.is_symlink() or path.exists() else {}
-    try:
-        ledger = json.loads(path.read_bytes())
-    except ValueError:
-        return None
-    return ledger if isinstance(ledger, dict) else None
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return folder if os.path.lexists(folder) else None
+    obstacles = Ledger(folder, LEDGER).obstacles(dict.fromkeys(names))
+    return folder / obstacles[0] if obstacles else None

@@ -6,21 +6,38 @@ import contextlib
 import errno
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 
 def write_atomically(path: Path, write: Callable[[BinaryIO], None]) -> None:
     """Write beside `path`, then rename. An old file's permissions, and links to it, are kept."""
+    with open_atomically(path) as file:
+        write(file)
+
+
+@contextlib.contextmanager
+def open_atomically(path: Path, *, generated: bool = False) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` if the block ends without an error.
+
+    A `generated` file can be made again, and comes with dozens of others. It does not wait for
+    the disk, and it replaces the old file whatever that one's permissions are.
+    """
     target = Path(os.path.realpath(path))
     try:
-        _replace(target, _old_mode(target), write)
+        with _draft(target, None if generated else _old_mode(target)) as file:
+            yield file
+            if not generated:
+                file.flush()
+                os.fsync(file.fileno())
     except OSError as error:
         if error.errno is None:
             raise
         reason = "Its folder does not exist" if error.errno == errno.ENOENT else error.strerror
         raise OSError(error.errno, reason, str(path)) from None
+    if generated:
+        return
     # Makes the new name outlast a power cut, on the systems that can open a folder.
     with contextlib.suppress(OSError):
         folder = os.open(target.parent, os.O_RDONLY)
@@ -45,18 +62,17 @@ def _old_mode(target: Path) -> int | None:
     return stat.S_IMODE(mode)
 
 
-def _replace(target: Path, mode: int | None, write: Callable[[BinaryIO], None]) -> None:
+@contextlib.contextmanager
+def _draft(target: Path, mode: int | None) -> Iterator[BinaryIO]:
     # Not tempfile, whose files are for their owner alone whatever the umask says.
     temporary = target.with_name(f".sttmpc-{os.urandom(8).hex()}.tmp")
     try:
-        with open(temporary, "xb") as file:
+        with open(temporary, "x+b") as file:
             if mode is not None:
                 with contextlib.suppress(OSError):  # a USB stick has no permissions
                     temporary.chmod(mode)
-            write(file)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
+            yield file
+        temporary.replace(target)
     except BaseException:
         with contextlib.suppress(OSError):
             temporary.unlink()
