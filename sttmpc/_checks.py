@@ -3,32 +3,55 @@
 from __future__ import annotations
 
 import difflib
+import math
 import numbers
 import reprlib
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sttmpc._text import printable
+
 Array: TypeAlias = NDArray[np.float64]
 
+# The most entries that a compact value is filled out to, unless the caller expects its shape.
+MOST_FILLED = 10_000_000
+_MOST_AXES = 64  # NumPy's own limit
+_SMALL = 10_000  # entries that cost nothing to read
 
-def array(name: str, value: Any, *, finite: bool = True) -> Array:
-    """Return a C-ordered float copy of `value`, of any shape."""
-    if hasattr(value, "toarray"):  # a SciPy sparse matrix
-        value = value.toarray()
-    try:
-        raw = np.asarray(value)
-    except ValueError:
+
+def shape(name: str, value: Any) -> tuple[int, ...]:
+    """Return the shape that `array` would give, without building it.
+
+    Nested lists are judged by their first entries; `array` finds out if they are ragged.
+    """
+    return _extent(name, value)[0]
+
+
+def array(name: str, value: Any, *, finite: bool = True, most: int = MOST_FILLED) -> Array:
+    """Return a C-ordered float copy of `value`, of any shape.
+
+    A compact value holds fewer numbers than its shape has entries: a sparse matrix, a broadcast
+    array, a range, or a list of these or of one repeated row. Past `most` entries it is refused
+    before it is filled out. A value that is in memory in full may have any size.
+    """
+    given, is_compact = _extent(name, value)
+    if is_compact and math.prod(given) > most:
         raise ValueError(
-            f"{name} has rows of different lengths; it needs a rectangular array of numbers."
-        ) from None
+            f"{name} has shape {given}, which is {math.prod(given):,} entries as a dense array; "
+            f"the most is {most:,}. Check its shape, or make the problem smaller."
+        )
+    try:
+        raw = np.asarray(_dense(name, value, given) if is_compact else value)
+    except ValueError:
+        raise _ragged(name) from None
     real = raw.dtype.kind in "biuf" or (
         raw.dtype.kind == "O" and all(isinstance(entry, numbers.Real) for entry in raw.flat)
     )
     if not real:
-        raise TypeError(f"{name} must hold real numbers, but got {reprlib.repr(value)}.")
+        raise TypeError(f"{name} must hold real numbers, but got {_shown(value)}.")
     try:
         result = np.array(raw, dtype=float, order="C")
     except OverflowError:
@@ -44,31 +67,48 @@ def array(name: str, value: Any, *, finite: bool = True) -> Array:
 
 def vector(name: str, value: Any, size: int, *, spread: bool = False, finite: bool = True) -> Array:
     """Return shape (size,) from a row, a column or a flat array; `spread` repeats a scalar."""
-    result = array(name, value, finite=finite)
-    if spread and result.size == 1:
-        return np.full(size, result.item())
-    if result.size != size or sum(length > 1 for length in result.shape) > 1:
+    given = shape(name, value)
+    count = math.prod(given)
+    if spread and count == 1:
+        return np.full(size, array(name, value, finite=finite).item())
+    if count != size or sum(length > 1 for length in given) > 1:
         wanted = f"{size} {'entry' if size == 1 else 'entries'}"
         scalar = ", or one number for all" if spread and size > 1 else ""
-        raise ValueError(f"{name} has shape {result.shape}; it needs {wanted}{scalar}.")
-    return result.reshape(size)
+        _refuse_shape(name, value, f"{wanted}{scalar}", finite=finite)
+    return array(name, value, finite=finite, most=size).reshape(size)
 
 
-def matrix(name: str, value: Any, rows: int | None, columns: int | None) -> Array:
-    """Return shape (rows, columns), where None is any length. A flat array may stand for it."""
-    result = array(name, value)
-    given = result.shape
-    if result.ndim < 2:
+def matrix_shape(name: str, value: Any, rows: int | None, columns: int | None) -> tuple[int, int]:
+    """Return the shape that `matrix` would give, without building it."""
+    found = shape(name, value)
+    if len(found) < 2:
         as_row = rows == 1 or (rows is None and columns != 1)
-        result = result.reshape((1, result.size) if as_row else (result.size, 1))
-    if (
-        result.ndim != 2
-        or rows not in (None, result.shape[0])
-        or columns not in (None, result.shape[1])
-    ):
+        found = (1, math.prod(found)) if as_row else (math.prod(found), 1)
+    if len(found) != 2 or rows not in (None, found[0]) or columns not in (None, found[1]):
         wanted = ", ".join("any" if size is None else str(size) for size in (rows, columns))
-        raise ValueError(f"{name} has shape {given}; it needs shape ({wanted}).")
-    return result
+        _refuse_shape(name, value, f"shape ({wanted})")
+    return found[0], found[1]
+
+
+def matrix(
+    name: str, value: Any, rows: int | None, columns: int | None, *, most: int = MOST_FILLED
+) -> Array:
+    """Return shape (rows, columns), where None is any length. A flat array may stand for it.
+
+    `most` is as for `array`, and counts only where a length is left open.
+    """
+    found = matrix_shape(name, value, rows, columns)
+    most = most if rows is None or columns is None else rows * columns
+    return array(name, value, most=most).reshape(found)
+
+
+def square(name: str, value: Any, most: int) -> Array:
+    """Return shape (n, n), for an n from 1 to `most`. A number stands for n = 1."""
+    given = shape(name, value)
+    n = given[0] if given else 1
+    if math.prod(given) != 1 and not (given == (n, n) and 0 < n <= most):
+        _refuse_shape(name, value, f"a square matrix of 1 to {most:,} rows")
+    return array(name, value, most=n * n).reshape(n, n)
 
 
 def non_negative(name: str, values: Array) -> Array:
@@ -109,11 +149,11 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     """Return `value` if it is one of `options`."""
     listed = ", ".join(map(repr, options))
     if not isinstance(value, str):
-        raise TypeError(f"{name} must be one of {listed}, but got {reprlib.repr(value)}.")
+        raise TypeError(f"{name} must be one of {listed}, but got {_shown(value)}.")
     if value not in options:
         near = difflib.get_close_matches(value.lower(), options, n=1)
         hint = f" Did you mean {near[0]!r}?" if near else ""
-        raise ValueError(f"{name} is {value!r}; it needs one of {listed}.{hint}")
+        raise ValueError(f"{name} is {printable(repr(value))}; it needs one of {listed}.{hint}")
     return str(value)
 
 
@@ -124,3 +164,62 @@ def instance(name: str, value: Any, kind: type, source: str) -> None:
             f"{name} must be a {kind.__name__}, as sttmpc.{source}() returns, "
             f"but got {type(value).__name__}."
         )
+
+
+def _extent(name: str, value: Any, depth: int = 0) -> tuple[tuple[int, ...], bool]:
+    """Return the shape of `value`, and whether it is compact."""
+    if isinstance(value, np.ndarray):
+        if value.flags.forc:
+            return value.shape, False
+        span = sum(abs(step) * (n - 1) for n, step in zip(value.shape, value.strides, strict=True))
+        return value.shape, span + value.itemsize < value.nbytes
+    if isinstance(value, float | int):
+        return (), False
+    if isinstance(value, list | tuple):
+        if not value:
+            return (0,), False
+        if depth == _MOST_AXES:
+            raise _ragged(name)
+        inner, is_compact = _extent(name, value[0], depth + 1)
+        if inner and not is_compact:
+            is_repeated = len(value) > 1 and value[0] is value[-1]
+            is_compact = is_repeated or any(map(_is_sparse, value))
+        return (len(value), *inner), is_compact
+    if isinstance(value, range):  # len() overflows on a long one
+        return (max(0, -((value.start - value.stop) // value.step)),), True
+    try:
+        return tuple(map(int, np.shape(value))), _is_sparse(value)
+    except ValueError:
+        raise _ragged(name) from None
+
+
+def _is_sparse(value: Any) -> bool:
+    return hasattr(value, "toarray")
+
+
+def _dense(name: str, value: Any, expected: tuple[int, ...]) -> Any:
+    """Return `value` with its sparse matrices filled out, if each has the `expected` shape."""
+    if shape(name, value) != expected:
+        raise _ragged(name)
+    if _is_sparse(value):
+        return value.toarray()
+    if isinstance(value, list | tuple) and (len(expected) > 2 or any(map(_is_sparse, value))):
+        return [_dense(name, entry, expected[1:]) for entry in value]
+    return value
+
+
+def _shown(value: Any) -> str:
+    return printable(reprlib.repr(value))
+
+
+def _ragged(name: str) -> ValueError:
+    return ValueError(
+        f"{name} has rows of different lengths; it needs a rectangular array of numbers."
+    )
+
+
+def _refuse_shape(name: str, value: Any, wanted: str, *, finite: bool = True) -> NoReturn:
+    given = shape(name, value)
+    if math.prod(given) <= _SMALL:  # text or ragged rows are the better explanation
+        array(name, value, finite=finite)
+    raise ValueError(f"{name} has shape {given}; it needs {wanted}.")

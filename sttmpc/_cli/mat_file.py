@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import io
+import math
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from sttmpc import _checks as check
+
 _HEADER = 128  # bytes
-_COMPRESSED = 15  # the type of a data element
+_MATRIX, _COMPRESSED = 14, 15  # types of data elements
+_CELL, _STRUCT, _OBJECT, _TEXT, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 16, 17  # classes of matrices
 _SCIPY = b"MATLAB 5.0 MAT-file Platform:"  # MATLAB and Octave put a comma after "file"
 _RESAVE = "In MATLAB or Octave, save the plant's variables again with save('-v7', ...)."
 
@@ -43,15 +48,46 @@ def read_mat(data: bytes, most_bytes: int) -> dict[str, Any]:
 
 def _unpacked_size(data: bytes, most: int) -> int:
     """Return the size of the variables, or any size above `most`."""
-    order = {b"IM": "<", b"MI": ">"}.get(data[_HEADER - 2 : _HEADER])
+    if 0 in data[:4]:  # the format -v4, which holds plain matrices, not packed
+        return len(data)
+    order = "<" if data[_HEADER - 2 : _HEADER] == b"IM" else ">"
     total, at = 0, _HEADER
-    while order and at + 8 <= len(data) and total <= most:
+    while at + 8 <= len(data) and total <= most:
         kind, size = struct.unpack_from(f"{order}II", data, at)
-        body, at = data[at + 8 : at + 8 + size], at + 8 + size
+        element, at = data[at : at + 8 + size], at + 8 + size
         if kind == _COMPRESSED:
-            body = zlib.decompressobj().decompress(body, most + 1 - total)
-        total += len(body) + 8
+            element = zlib.decompressobj().decompress(element[8:], most + 1 - total)
+        total += max(len(element), _claimed_size(memoryview(element), order))
     return total
+
+
+def _claimed_size(data: memoryview, order: str) -> int:
+    """Return the bytes that loadmat sets aside for cells, structs and text on a header's word."""
+    total = 0
+    for kind, body in _elements(data, order):
+        if kind != _MATRIX or len(body) < 16:
+            continue
+        parts = _elements(body, order)
+        matrix_class = struct.unpack_from(f"{order}I", next(parts)[1])[0] & 0xFF
+        if matrix_class in (_CELL, _STRUCT, _OBJECT, _TEXT):
+            lengths = np.frombuffer(next(parts)[1], f"{order}u4")[:64].tolist()
+            total += math.prod(lengths) * (1 if matrix_class == _TEXT else 8)
+        if matrix_class in (_CELL, _STRUCT, _OBJECT, _FUNCTION, _OPAQUE):
+            total += _claimed_size(body, order)
+    return total
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and the bytes of each data element."""
+    at = 0
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:  # a short element, with its size and its bytes in the tag
+            yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
+            at += 8
+        else:
+            yield kind, data[at + 8 : at + 8 + size]
+            at += 8 + size + -size % 8
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -62,8 +98,8 @@ def _plain(name: str, value: Any) -> Any:
             f"{'a variable' if name == 'None' else name} is a MATLAB object, which only MATLAB "
             "can read. Write text in single quotes, and give a system as its matrices A and B."
         )
-    if not isinstance(value, np.ndarray):  # a sparse matrix
-        return value
+    if not isinstance(value, np.ndarray):
+        return _sparse(name, value)
     if value.size == 0:
         return None
     if value.dtype.names:
@@ -77,15 +113,27 @@ def _plain(name: str, value: Any) -> Any:
     return value.item() if value.size == 1 else value
 
 
+def _sparse(name: str, value: Any) -> Any:
+    """Leave a sparse matrix as it is, for `design` to judge its shape before it is filled out."""
+    if 0 in value.shape:
+        return None
+    if value.format == "csc":
+        try:
+            value.check_format()  # filling it out trusts the indices
+        except ValueError:
+            raise ValueError(f"the sparse matrix {name} is damaged. {_RESAVE}") from None
+    return value
+
+
 def stack_bases(arguments: dict[str, Any], data: bytes) -> dict[str, Any]:
     """Return the bases with the parameter first, where the file has it last, as MATLAB does."""
-    names = [name for name in ("A_basis", "B_basis") if isinstance(arguments.get(name), np.ndarray)]
+    names = [name for name in ("A_basis", "B_basis") if hasattr(arguments.get(name), "shape")]
     if not names:
         return {}
-    n = (np.shape(arguments["A"]) or (1,))[0]
-    shapes = {"A_basis": (n, n), "B_basis": (n, int(np.prod(np.shape(arguments["B"]))) // n)}
+    n = (check.shape("A", arguments["A"]) or (1,))[0]
+    shapes = {"A_basis": (n, n), "B_basis": (n, math.prod(check.shape("B", arguments["B"])) // n)}
     # MATLAB drops trailing dimensions of length one.
-    given = {name: np.atleast_3d(arguments[name]) for name in names}
+    given = {name: np.atleast_3d(check.array(name, arguments[name])) for name in names}
     last = {name: np.moveaxis(stack, -1, 0) for name, stack in given.items()}
 
     def fits(stacks: dict[str, Any]) -> bool:

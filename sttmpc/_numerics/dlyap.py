@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from sttmpc import _checks, _core
 from sttmpc._checks import Array
-from sttmpc._numerics.square import square
 
 _MOST_STATES = 1000
 _EPS = np.finfo(float).eps
@@ -47,7 +46,7 @@ def dlyap(A: ArrayLike, Q: ArrayLike) -> Array:
     """
     X = _core.dlyap(A, Q)
     if X is None:
-        A = square("A", A, _MOST_STATES)
+        A = _checks.square("A", A, _MOST_STATES)
         Q = _checks.matrix("Q", Q, len(A), len(A))
         X = _core.dlyap(A, Q)
         if X is None:

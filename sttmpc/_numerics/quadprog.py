@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from sttmpc import _checks, _core
 from sttmpc._checks import Array
-from sttmpc._numerics.square import square
+
+_MOST_FILLED = 100_000_000  # entries of a sparse A or Aeq: 800 MB as a dense array
 
 
 class QPStatus(StrEnum):
@@ -109,7 +110,8 @@ def quadprog(
 
     The arguments are in MATLAB's order, and ``None`` or ``[]`` leaves one out. The method is
     Goldfarb and Idnani's, on dense matrices of at most 2,000 variables. It is fastest on C-ordered
-    float64 arrays, which it does not copy.
+    float64 arrays, which it does not copy. Sparse matrices are made dense, so a sparse A or Aeq
+    may have at most 100 million entries, zeros included.
 
     Parameters
     ----------
@@ -146,7 +148,7 @@ def quadprog(
 def _checked(
     H: Any, f: Any, A: Any, b: Any, Aeq: Any, beq: Any, lb: Any, ub: Any
 ) -> tuple[Array | None, ...]:
-    H = square("H", H, _core.QP_MOST_VARIABLES)
+    H = _checks.square("H", H, _core.QP_MOST_VARIABLES)
     n = len(H)
     f = np.zeros(n) if _left_out(f) else _checks.vector("f", f, n)
     A, b = _rows("A", A, "b", b, n)
@@ -173,10 +175,11 @@ def _rows(
         raise ValueError(f"{given} is given without {missing}; pass both or neither.")
     if _left_out(rows):
         return None, None
-    matrix = _checks.matrix(name, rows, None, n)
-    if len(matrix) > _core.QP_MOST_ROWS:
-        raise ValueError(f"{name} has {len(matrix):,} rows; the limit is {_core.QP_MOST_ROWS:,}.")
-    return matrix, _bounds(side_name, side, len(matrix), spread=False)
+    count, _ = _checks.matrix_shape(name, rows, None, n)
+    if count > _core.QP_MOST_ROWS:
+        raise ValueError(f"{name} has {count:,} rows; the limit is {_core.QP_MOST_ROWS:,}.")
+    bounds = _bounds(side_name, side, count, spread=False)
+    return _checks.matrix(name, rows, None, n, most=_MOST_FILLED), bounds
 
 
 def _bounds(name: str, value: Any, size: int, *, spread: bool = True) -> Array:
