@@ -31,7 +31,7 @@ def exponent(t: Any, regrets: Any) -> str:
         return "too little growth to fit"
     means = np.vstack([gains.mean(axis=0), without_one])
     gamma, *others = np.polyfit(np.log(t[doubling][:-1]), np.log(means.T), 1)[0]
-    return f"{gamma:.3f} ± {np.std(others) * np.sqrt(len(others) - 1):.3f}"
+    return f"{gamma:.3f} +/- {np.std(others) * np.sqrt(len(others) - 1):.3f}"
 
 
 def main() -> None:
@@ -47,9 +47,9 @@ def main() -> None:
         gamma = exponent(curves[0].t, regrets)
         last = regrets[:, -1]
         spread = last.std(ddof=1) / np.sqrt(len(last))
-        print(f"| {label} | {gamma} | {last.mean():.3f} ± {spread:.3f} |")
+        print(f"| {label} | {gamma} | {last.mean():.3f} +/- {spread:.3f} |")
 
-    print(f"| Design | Exponent γ | Regret after {options.steps:,} steps |\n|---|---|---|")
+    print(f"| Design | Exponent gamma | Regret after {options.steps:,} steps |\n|---|---|---|")
     for changes in [*({"decay": decay} for decay in (0, 0.25, 0.5, 0.75, 1)), {"excitation": 0}]:
         d = sttmpc.design(A, B, **PAPER, **changes)
         same = {"runs": options.runs, "theta": TRUE_THETA, "compare": True, "progress": False}

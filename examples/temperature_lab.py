@@ -58,7 +58,7 @@ def step_test(rig: Rig, path: Path, samples: int = 60) -> None:
             time.sleep(max(0, start + k * rig.period - time.monotonic()))
             x = rig.read()
             if max(x) > LIMIT:
-                sys.exit(f"The step test reached {max(x):.1f} °C, above the limit. Lower HIGH.")
+                sys.exit(f"The step test reached {max(x):.1f} degC, above the limit. Lower HIGH.")
             u = [LOW if k // 7 % 2 else HIGH, HIGH if (k + 7) // 10 % 2 else LOW]
             rig.write(u)
             log.writerow([k * PERIOD, *np.round(x, 2), *u])
@@ -96,7 +96,7 @@ def main(arguments: list[str] | None = None) -> sttmpc.Run:
     print(run)
     for k, setpoint in enumerate(SETPOINTS[: len(run.u) // HOLD]):
         settled = run.x[k * HOLD + HOLD // 2 : (k + 1) * HOLD].mean(axis=0)
-        print(f"setpoint {setpoint} °C: settled at ({settled[0]:.1f}, {settled[1]:.1f}) °C")
+        print(f"setpoint {setpoint} degC: settled at ({settled[0]:.1f}, {settled[1]:.1f}) degC")
     figure = options.out / "temperature_lab.png"
     sttmpc.plot(run).savefig(figure)
     print(f"Saved {log} and {figure}.")

@@ -182,7 +182,8 @@ def test_the_demo_reproduces_the_table_and_says_what_it_is_worth(capsys):
     published, ours = np.array(re.findall(r"([\d.]+) / ([\d.]+)", printed), dtype=float).T
     assert len(published) == 16
     np.testing.assert_allclose(ours, published, rtol=0.1)
-    assert "no guarantee" in printed and "kept in all" in printed and "µs" in printed
+    assert "no guarantee" in printed and "kept in all" in printed and " us." in printed
+    assert printed.isascii()
     assert len(list(Path("sttmpc-demo").glob("*.png"))) == 5
 
 

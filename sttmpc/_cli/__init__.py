@@ -30,8 +30,8 @@ _FILE = """a plant file, such as:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):  # not every console can print θ
-            stream.reconfigure(errors="replace", line_buffering=True)
+        if isinstance(stream, io.TextIOWrapper):  # not every console can print every name
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
     args = _parser().parse_args(argv)
     try:
         if args.command == "demo":

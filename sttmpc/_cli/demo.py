@@ -61,8 +61,8 @@ def demo(out: Path | None, suffix: str) -> bool:
     print(f"Volume of the parameter set, in % of the prior's; ours is the mean of {RUNS} runs.\n")
     print('With learning="paper", as published / ours:')
     _print_table(fitted, PUBLISHED)
-    print("  This radius was fitted to the example and has no guarantee: it can lose the true θ.\n")
-    print("With the default learning, which loses θ with a chance of at most δ:")
+    print("  This radius was fitted to the example and has no guarantee: it can lose theta.\n")
+    print("With the default learning, which loses theta with a chance of at most delta:")
     _print_table(default, None)
 
     guaranteed = _all(default)
@@ -70,7 +70,7 @@ def demo(out: Path | None, suffix: str) -> bool:
     step = 1e6 * np.median([each.step_time for each in guaranteed])
     verdict = f"were BROKEN in {broken} of" if broken else "were kept in all"
     print(
-        f"\nThe limits {verdict} these {len(guaranteed)} runs. The median step took {step:.1f} µs."
+        f"\nThe limits {verdict} these {len(guaranteed)} runs. The median step took {step:.1f} us."
     )
 
     figures = (
@@ -100,7 +100,7 @@ def _all(runs: Runs) -> list[Run]:
 
 
 def _print_table(runs: Runs, beside: dict[float, Any] | None) -> None:
-    print(f"  {'δ':<7}" + "".join(f"{f't = {t}':>16}" for t in TIMES) + "  lost θ")
+    print(f"  {'delta':<7}" + "".join(f"{f't = {t}':>16}" for t in TIMES) + "  lost theta")
     for delta, group in runs.items():
         means = 100 * np.mean([run.volume for run in group], axis=0)
         cells = [f"{means[t + 1]:.3f}" for t in TIMES]
@@ -109,7 +109,7 @@ def _print_table(runs: Runs, beside: dict[float, Any] | None) -> None:
         lost = np.mean(
             [((run.theta_min > TRUE_THETA) | (run.theta_max < TRUE_THETA)).any() for run in group]
         )
-        print(f"  {delta:<7g}" + "".join(f"{cell:>16}" for cell in cells) + f"{lost:>8.0%}")
+        print(f"  {delta:<7g}" + "".join(f"{cell:>16}" for cell in cells) + f"{lost:>12.0%}")
 
 
 def _phase_with_detail(run: Run) -> Figure:

@@ -145,7 +145,7 @@ def stack_bases(arguments: dict[str, Any], data: bytes) -> dict[str, Any]:
         if n == 1:  # a row of numbers, one for each parameter
             return {name: stack.ravel() for name, stack in given.items() if shapes[name] == (1, 1)}
         found = " and ".join(f"{name} is {_size(arguments[name].shape)}" for name in names)
-        needed = " and ".join(f"{_size(shapes[name])}×p" for name in names)
+        needed = " and ".join(f"{_size(shapes[name])}-by-p" for name in names)
         raise ValueError(f"{found}; for p parameters, that needs to be {needed}, or a cell array.")
     differ = not all(np.array_equal(given[name], last[name]) for name in names)
     if data.startswith(_SCIPY) and fits(given) and differ:
@@ -158,4 +158,4 @@ def stack_bases(arguments: dict[str, Any], data: bytes) -> dict[str, Any]:
 
 
 def _size(shape: tuple[int, ...]) -> str:
-    return "×".join(map(str, shape))
+    return "-by-".join(map(str, shape))

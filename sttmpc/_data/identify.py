@@ -10,6 +10,7 @@ from sttmpc._checks import Array
 from sttmpc._data import fit as fitting
 from sttmpc._data.log import Log
 from sttmpc._data.model import Model
+from sttmpc._text import printable
 
 MIN_FREEDOM = 4  # samples beyond the number of coefficients, from which to judge the noise
 NOISE_SHARE = 0.6  # of delta; the rest is for A, B and the operating point
@@ -83,7 +84,7 @@ def identify(
         names = (*(f"x[{i}]" for i in range(n)), *(f"u[{i}]" for i in range(m)))
 
     z = np.hstack([states[:-1], inputs])
-    fit = fitting.least_squares(z, states[1:], names)
+    fit = fitting.least_squares(z, states[1:], tuple(map(printable, names)))
     radius = fitting.radius(fit, (1 - NOISE_SHARE) * delta)
     widths = radius * fit.errors
     point, bias = fitting.operating_point(fit, z, radius)

@@ -19,6 +19,7 @@ from sttmpc._data.numbers import DecimalMark, NumberColumn
 from sttmpc._data.rows import Rows
 from sttmpc._data.stamps import StampColumn, is_stamp
 from sttmpc._data.table import LogError, find_header
+from sttmpc._text import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +45,7 @@ class Log:
         n = np.shape(self.x)[-1]
         every = "" if self.dt is None else f", one every {self.dt:g} s"
         names = f"\n  x: {', '.join(self._names[:n])}\n  u: {', '.join(self._names[n:])}"
-        return f"Log of {len(self.x):,} samples{every}{names if self._names else ''}"
+        return printable(f"Log of {len(self.x):,} samples{every}{names if self._names else ''}")
 
 
 def read_log(
@@ -98,7 +99,7 @@ def read_log(
     ([[293.5], [293.6]], 20.0)
     """
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a file's name, but got {reprlib.repr(path)}.")
+        raise TypeError(f"path must be a file's name, but got {printable(reprlib.repr(path))}.")
     states, inputs = _names("x", x), _names("u", u)
     clock = [] if t is None else _names("t", t)
     if len(clock) > 1:
@@ -113,7 +114,7 @@ def read_log(
         )
     except LogError as error:
         place = f", line {error.line}" if error.line else ""
-        raise ValueError(f"{os.fspath(path)}{place}: {error}") from None
+        raise ValueError(printable(f"{os.fspath(path)}{place}: {error}")) from None
     n = len(states)
     return Log(np.column_stack(columns[:n]), np.column_stack(columns[n:]), dt, names)
 
@@ -123,10 +124,13 @@ def _names(argument: str, value: object) -> list[str]:
     names = list(value) if ordered and isinstance(value, Iterable) else [value]
     if not all(isinstance(name, str) for name in names):
         raise TypeError(
-            f"{argument} must be a column's name or a list of names, but got {reprlib.repr(value)}."
+            f"{argument} must be a column's name or a list of names, "
+            f"but got {printable(reprlib.repr(value))}."
         )
     if not names or not all(str(name).strip() for name in names):
-        raise ValueError(f"{argument} is {value!r}; it needs the name of at least one column.")
+        raise ValueError(
+            f"{argument} is {printable(repr(value))}; it needs the name of at least one column."
+        )
     return list(map(str, names))
 
 
@@ -163,5 +167,5 @@ def _read(
         dt = times.numeric_period(numbers[-1].finish(), lines, names[-1], unit)
     columns = [column.finish() for column in numbers[: len(signals)]]
     if mark.doubt:
-        warnings.warn(f"{path}, line {mark.doubt.line}: {mark.doubt}", stacklevel=3)
+        warnings.warn(printable(f"{path}, line {mark.doubt.line}: {mark.doubt}"), stacklevel=3)
     return columns, tuple(names[: len(signals)]), dt

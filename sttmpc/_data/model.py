@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._text import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +77,7 @@ class Model:
         ):
             pairs = (f"{name} = {v:.{digits}g}" for name, v in zip(names, values, strict=True))
             lines.append(f"  {label:<7}{', '.join(pairs)}")
-        return "\n".join([*lines, *(f"Note: {note}" for note in self._notes)])
+        return printable("\n".join([*lines, *(f"Note: {note}" for note in self._notes)]))
 
 
 def _matrix(label: str, values: Array, widths: Array) -> list[str]:
@@ -84,7 +85,7 @@ def _matrix(label: str, values: Array, widths: Array) -> list[str]:
         size = " by ".join(map(str, values.shape))
         return [f"  {label:<7}{size}, half-widths up to {widths.max():.2g}"]
     cells = [
-        [f"{value: .4g} ± {width:.2g}" for value, width in zip(*row, strict=True)]
+        [f"{value: .4g} +/- {width:.2g}" for value, width in zip(*row, strict=True)]
         for row in zip(values, widths, strict=True)
     ]
     room = max(len(cell) for row in cells for cell in row) + 2
