@@ -114,8 +114,8 @@ def test_plain_contradictions_are_infeasible(constraints):
     assert sttmpc.quadprog(EYE, [1, 1], **constraints).status == "infeasible"
 
 
-@pytest.mark.parametrize("H", [-EYE, 0 * EYE, [[1, 2], [2, 1]], [[0.1, 0.3], [0.3, 0.9]]])
-def test_an_indefinite_or_singular_cost_is_nonconvex(H):
+@pytest.mark.parametrize("H", [-EYE, [[1, 2], [2, 1]]])
+def test_an_indefinite_cost_is_nonconvex(H):
     assert sttmpc.quadprog(H, [1, 1], lb=-1, ub=1).status == "nonconvex"
 
 
