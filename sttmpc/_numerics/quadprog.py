@@ -1,9 +1,8 @@
-"""Strictly convex quadratic programs, on the controller's own dual active-set method."""
+"""Convex quadratic programs, on the controller's own dual active-set method."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,21 +10,15 @@ from numpy.typing import ArrayLike
 
 from sttmpc import _checks, _core
 from sttmpc._checks import Array
+from sttmpc._numerics.qp_problem import STATUSES, Outcome, QPStatus, complete
+from sttmpc._numerics.semidefinite import solve_if_singular
 
 _MOST_FILLED = 100_000_000  # entries of a sparse A or Aeq: 800 MB as a dense array
 
-
-class QPStatus(StrEnum):
-    """How a solve ended. The order is that of QpStatus in quadprog.hpp."""
-
-    OPTIMAL = "optimal"
-    INFEASIBLE = "infeasible"
-    NONCONVEX = "nonconvex"
-    ITERATION_LIMIT = "iteration_limit"
-    INACCURATE = "inaccurate"
-
-
-_STATUSES = tuple(QPStatus)
+# Rounding can pass a singular H off as definite. An unbounded problem then seems to have an optimum
+# far away, which shows in a very low cost or a large dual residual. Such answers are checked.
+_LOW_COST, _LARGE_RESIDUAL = -1e6, 1e-9
+_CANCELLED = 1e-8  # x'Hx as a share of its diagonal terms
 
 
 class Multipliers(NamedTuple):
@@ -52,14 +45,14 @@ class QPSolution:
     Attributes
     ----------
     x : ndarray, shape (n,)
-        The minimiser. NaN if the problem is infeasible or not convex, and the last iterate for
-        the other failures.
+        A minimiser. NaN if the problem is infeasible, unbounded or not convex, and the last
+        iterate for the other failures.
     fval : float
-        The objective at `x`.
+        The objective at `x`, or -inf if the problem is unbounded.
     status : StrEnum
-        ``"optimal"``; ``"infeasible"``; ``"nonconvex"`` if H is indefinite or singular;
-        ``"iteration_limit"``; or ``"inaccurate"`` if the problem is so ill-conditioned that
-        neither an optimum nor infeasibility could be confirmed.
+        ``"optimal"``; ``"infeasible"``; ``"unbounded"`` if the objective falls without end;
+        ``"nonconvex"`` if H has a negative eigenvalue; ``"iteration_limit"``; or ``"inaccurate"``
+        if the problem is so ill-conditioned that none of the first three could be confirmed.
     iterations : int
         How many times a constraint entered or left the active set.
     """
@@ -116,7 +109,8 @@ def quadprog(
     Parameters
     ----------
     H : array_like, shape (n, n)
-        Positive definite. As in x'Hx, only its symmetric part counts.
+        Positive semidefinite. As in x'Hx, only its symmetric part counts. A singular H, such as
+        the zeros of a linear program, takes several solves, by the proximal-point method.
     f : array_like, shape (n,)
         The linear term.
     A, b : array_like, shapes (m, n) and (m,), optional
@@ -136,13 +130,28 @@ def quadprog(
     >>> import sttmpc
     >>> sttmpc.quadprog([[2, 0], [0, 2]], [-2, -4], A=[1, 1], b=1)
     QPSolution(status='optimal', fval=-3, x=[0., 1.])
+    >>> sttmpc.quadprog([[2, 0], [0, 0]], [-2, -4], A=[1, 1], b=1)
+    QPSolution(status='optimal', fval=-5, x=[-1.,  2.])
     """
-    found = _core.quadprog(H, f, A, b, Aeq, beq, lb, ub)
+    given: tuple[Any, ...] = H, f, A, b, Aeq, beq, lb, ub
+    found = _core.quadprog(*given)
     if found is None:
-        found = _core.quadprog(*_checked(H, f, A, b, Aeq, beq, lb, ub))
+        given = _checked(*given)
+        found = _core.quadprog(*given)
         assert found is not None
-    x, fval, status, iterations, details, equalities = found
-    return QPSolution(x, fval, _STATUSES[status], iterations, details, equalities)
+    x, fval, code, iterations, details, equalities = found
+    if code or fval < _LOW_COST or details.item(1) > _LARGE_RESIDUAL:
+        first = Outcome(x, fval, STATUSES[code], iterations, details, equalities)
+        if _may_be_singular(given[0], first):
+            return QPSolution(*solve_if_singular(complete(*given), first))
+    return QPSolution(x, fval, STATUSES[code], iterations, details, equalities)
+
+
+def _may_be_singular(H: Array, found: Outcome) -> bool:
+    if found.status != QPStatus.OPTIMAL:
+        return found.status != QPStatus.INFEASIBLE  # which the core proves without H
+    x = found.x
+    return bool(x.dot(H).dot(x) < _CANCELLED * (H.diagonal() * x).dot(x))
 
 
 def _checked(
