@@ -229,6 +229,53 @@ def test_the_unit_of_time_comes_from_a_units_row_or_the_caller(read):
         read(timed("0|1", "time [ticks]"))
 
 
+# Midnight and noon as a time of day; a spreadsheet, MJD, datenum and a Julian day.
+DAY_STARTS = [0, 0.5, 45_717.25, 60_735.1, 739_680.5, 2_460_735.75]
+
+
+@pytest.mark.parametrize("start", DAY_STARTS)
+@pytest.mark.parametrize(
+    ("seconds", "decimals"),
+    [(0.1, 9), (1, 8), (2, 5), (2.5, 9), (7, 8), (10, 5), (10, 10), (60, 4), (900, 5), (3600, 6)],
+)
+def test_days_are_never_read_as_seconds(read, start, seconds, decimals):
+    text = timed([f"{start + k * seconds / 86400:.{decimals}f}" for k in range(24)])
+    with pytest.raises(ValueError, match="time_unit"):
+        read(text)
+    assert read(text, time_unit="d").dt == seconds
+
+
+@pytest.mark.parametrize("start", DAY_STARTS[1:])
+def test_days_from_a_free_running_logger_are_not_read_as_seconds(read, start):
+    seconds = np.cumsum(np.random.default_rng(0).uniform(10.2, 10.5, 100))
+    with pytest.raises(ValueError, match=r"days, with a step of 10\.3\d s.*time_unit"):
+        read(timed(start + seconds / 86400))
+
+
+def test_a_time_of_day_may_pass_midnight(read):
+    text = timed([f"{(86_370 + 10 * k) % 86_400 / 86_400:.8f}" for k in range(8)])
+    with pytest.raises(ValueError, match=r"backwards.*time_unit='d'"):
+        read(text)
+    assert read(text, time_unit="d").dt == 10
+
+
+def test_whole_days_are_known_by_the_columns_name(read):
+    with pytest.raises(ValueError, match="time_unit"):
+        read(timed("739680|739681|739682", "datenum"), t="datenum")
+
+
+@pytest.mark.parametrize("start", [*DAY_STARTS, 1234.5, 1.7e9])
+@pytest.mark.parametrize("dt", [1e-4, 0.001, 0.003, 0.015, 0.04, 0.25, 1, 1 / 3, 1 / 60, 1 / 1024])
+def test_ordinary_seconds_are_read_wherever_they_start(read, start, dt):
+    text = timed([f"{start + k * dt:.6f}" for k in range(50)])
+    assert read(text).dt == pytest.approx(dt, rel=1e-4)
+
+
+@pytest.mark.parametrize("rate", [12, 24, 120, 240, 360, 3000, 9600, 25_600])
+def test_round_rates_are_read_as_seconds(read, rate):
+    assert read(timed(np.arange(100) / rate)).dt == pytest.approx(1 / rate)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_jitter_is_accepted_and_a_lost_sample_in_it_is_not(read, seed):
     noise = np.random.default_rng(seed).uniform(-0.08, 0.08, 300)

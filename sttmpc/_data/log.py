@@ -75,6 +75,7 @@ def read_log(
         The decimal mark, for a file that does not show it.
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
         The unit of times that are numbers. Default: the one that the header states, else seconds.
+        It is asked for if the numbers look like a count of days.
 
     Returns
     -------

@@ -46,7 +46,8 @@ def period(times: Array, lines: NDArray[np.int32], unit: float = 1.0) -> float:
 
     usual = float(np.quantile(steps, 0.5, method="lower"))
     dt = float(steps.mean())
-    tick = _tick(steps, fuzz)
+    # The clock may tick in seconds, or in the last digit of a larger unit.
+    tick = _tick(steps, fuzz) or unit * _tick(steps / unit, fuzz / unit)
     odd = np.abs(steps - usual) > max(MAX_JITTER * usual, tick) + fuzz
     if odd.any():
         at = np.argmax(odd)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sttmpc._checks import Array
+from sttmpc._data import days
 from sttmpc._data.sampling import period
 from sttmpc._data.stamps import DAY
 from sttmpc._data.table import LogError, fold, split_unit
@@ -38,25 +39,36 @@ def stated_unit(name: str, below: Sequence[str]) -> str | None:
 
 def numeric_period(times: Array, lines: NDArray[np.int32], name: str, unit: str | None) -> float:
     """Return the period in seconds of times that are numbers, in seconds unless `unit` is given."""
-    if unit is None or unit in SECONDS:
-        dt = period(times, lines, SECONDS[unit or "s"])
-        if unit is not None:
-            return dt
-        in_days = dt * DAY
+    if unit == "d" and days.is_time_of_day(times):  # it may pass midnight
+        times = times + np.append(0, np.cumsum(np.diff(times) < -0.5))
+    if unit in SECONDS:
+        dt = period(times, lines, SECONDS[unit])
+        return (days.chosen_period(times) or dt) if unit == "d" else dt
+    if unit is not None:
+        doubt = f"has the unit {unit!r}, which is no known unit of time"
+    else:
+        dt = _period_in_seconds(times, lines)
         if abs(times[0]) > 1e11:
             doubt = f"starts at {times[0]:.0f}, which is too large to be seconds"
-        elif (
-            25000 < times[0] < 75000
-            and abs(in_days / float(f"{in_days:.3g}") - 1) < 1e-3
-            and dt != float(f"{dt:.2g}")
-            and dt < 0.05
-        ):
-            doubt = f"starts at {times[0]:g}, which may be seconds or a spreadsheet's count of days"
+        elif days.may_count_days(times, name):
+            doubt = (
+                f"may be seconds, with a step of {dt:.4g} s, or a count of days, with a step of "
+                f"{dt * DAY:.4g} s"
+            )
         else:
             return dt
-    else:
-        doubt = f"has the unit {unit!r}, which is no known unit of time"
     raise LogError(
         int(lines[0]),
         f"column {name!r} {doubt}. Pass time_unit as one of {', '.join(map(repr, SECONDS))}.",
     )
+
+
+def _period_in_seconds(times: Array, lines: NDArray[np.int32]) -> float:
+    try:
+        return period(times, lines)
+    except LogError as error:
+        if not (days.is_date(times[0]) or days.is_time_of_day(times)):
+            raise
+        raise LogError(
+            error.line, f"{error} If the times count days, pass time_unit='d'."
+        ) from None
