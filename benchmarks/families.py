@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 LIMITS = {"x_min": -5, "x_max": 5, "u_min": -0.3, "u_max": 0.3}
 
@@ -26,7 +27,7 @@ def with_polygon(rows):
     d = sttmpc.design(A, np.eye(2), 1, 1, **keywords)
     angles = 2 * np.pi * np.arange(rows) / rows
     T = np.column_stack([np.cos(angles), np.sin(angles)])
-    return sttmpc.Design(d._problem, replace(d._choice, T=T))
+    return sttmpc.Design(unpack(d).problem, replace(unpack(d).choice, T=T))
 
 
 FAMILIES = {

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 
 class Made(NamedTuple):
@@ -37,7 +38,7 @@ def heap_bytes():
 def controller_bytes(d):
     """Return the size of a controller, with the design's data that it would share with others."""
     before = heap_bytes()
-    core = sttmpc._core.Controller(d._fields)
+    core = sttmpc._core.Controller(unpack(d).fields)
     size = heap_bytes() - before
     del core
     return size

@@ -4,6 +4,8 @@ import daqp
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from sttmpc._design.result import unpack
+
 NO_LIMIT = 1e30
 
 
@@ -15,7 +17,7 @@ class PlainMPC:
     """
 
     def __init__(self, d, theta):
-        problem, limits, (A, B) = d._problem, d._problem.limits, d.model(theta)
+        problem, limits, (A, B) = unpack(d).problem, unpack(d).problem.limits, d.model(theta)
         (n, m), N = B.shape, d.N
         P = solve_discrete_are(A, B, problem.Q, problem.R)
         curvature = problem.R + B.T @ P @ B

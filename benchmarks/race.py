@@ -11,6 +11,7 @@ from cases import SEED
 from peers import QP, SETTINGS, fits
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 AGREEMENT = 1e-3  # between plans, as a part of each input's scale
 FEWEST_STEPS = 4
@@ -46,7 +47,7 @@ class Race:
             best = min(best, process_time() - began)
             if x is None:
                 return np.inf
-            error = (x[: len(qp.plan)] - qp.plan) / np.tile(self.d._scaled.u_scale, self.d.N)
+            error = (x[: len(qp.plan)] - qp.plan) / np.tile(unpack(self.d).scaled.u_scale, self.d.N)
             if not np.abs(error).max() <= AGREEMENT:
                 return np.inf
         return best

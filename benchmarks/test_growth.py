@@ -9,6 +9,7 @@ from plant_cases import PAPER
 from replays import step_times
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 pytestmark = pytest.mark.skipif(not COUNTS_HEAP, reason="counts memory through glibc")
 
@@ -23,7 +24,7 @@ def first_plan(d, x):
 
 def near_the_edge(d):
     """Return a start whose plan the limits shape."""
-    x = np.full(d._problem.n, 4.5)
+    x = np.full(unpack(d).plant.n, 4.5)
     while not sttmpc.feasible(d, x):
         x *= 0.9
     assert np.abs(first_plan(d, x) - 1e3 * first_plan(d, x / 1e3)).max() > 1e-3
@@ -40,7 +41,9 @@ def measure(size, make, keywords):
     return {
         "size": size,
         "rows": len(d.T),
-        "vertices": None if d._choice.vertex_free else d._certificate.tables["vertices"],
+        "vertices": None
+        if unpack(d).choice.vertex_free
+        else unpack(d).certificate.tables["vertices"],
         "active_us": 1e6 * step_times(active, 0.2).mean(),
         "rest_us": 1e6 * step_times(rest, 0.2).mean(),
         "controller_kb": controller_bytes(d) / 1e3,

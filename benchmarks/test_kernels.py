@@ -11,6 +11,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from usual_way import corner_models
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 pytestmark = pytest.mark.benchmark(group="kernels", max_time=0.3)
 
@@ -21,7 +22,7 @@ def run():
 
 
 def timed(benchmark, run, label, kernel, inputs, *arguments):
-    method = getattr(sttmpc._core.Kernels(run.design._fields), kernel)
+    method = getattr(sttmpc._core.Kernels(unpack(run.design).fields), kernel)
     result = benchmark(method, inputs, *arguments)
     benchmark.extra_info.update(kernel=label, us=1e6 * benchmark.stats["min"] / len(inputs))
     return result
@@ -67,7 +68,10 @@ def test_lyapunov(benchmark, run):
 
 def test_active_set_qp(benchmark, run):
     states = np.tile(run.x[2::-1], (30, 1))  # limits are active in the first three steps
-    label, scaled = "Active-set QP: the first three states, with active limits", run.design._scaled
+    label, scaled = (
+        "Active-set QP: the first three states, with active limits",
+        unpack(run.design).scaled,
+    )
     plan = timed(benchmark, run, label, "active_set", states / scaled.z_scale)
     expected = [2.448038, 1.271443, 0.436333, 0.081746]  # of the full QP, by a general solver
     np.testing.assert_allclose((plan * scaled.u_scale)[:4, 0], expected, atol=1e-6)

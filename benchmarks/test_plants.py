@@ -8,17 +8,20 @@ from cases import NO_KNOWN_DESIGN, PLANTS, closed_loop, designed, draw_theta
 from replays import step_times
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 RUNS, STEPS = 20, 200
 
 
 def without_learning(d, theta=None):
     """Return the design with the same gain and tube that learns nothing, and may know θ."""
-    problem = replace(d._problem, learning="off", excitation=0 * d._problem.excitation)
+    problem = replace(
+        unpack(d).problem, learning="off", excitation=0 * unpack(d).problem.excitation
+    )
     if theta is not None:
-        prior = replace(problem.prior, theta_min=theta, theta_max=theta, theta0=theta)
-        problem = replace(problem, prior=prior)
-    return sttmpc.Design(problem, d._choice)
+        prior = replace(problem.plant.prior, theta_min=theta, theta_max=theta, theta0=theta)
+        problem = replace(problem, plant=replace(problem.plant, prior=prior))
+    return sttmpc.Design(problem, unpack(d).choice)
 
 
 def mean_costs(d, x0):
@@ -41,9 +44,11 @@ def test_design_of_a_plant_is_quick_and_small(benchmark, name):
     info["allowed_s"] = 2 if len(x0) <= 2 else 60
     if d is not None:
         assert sttmpc.feasible(d, x0)
-        vertices = None if d._choice.vertex_free else d._certificate.tables["vertices"]
+        vertices = (
+            None if unpack(d).choice.vertex_free else unpack(d).certificate.tables["vertices"]
+        )
         info.update(n=len(x0), p=len(d.theta0), N=d.N, rows=len(d.T), vertices=vertices)
-        info.update(shape=d._choice.shape, costs=mean_costs(d, x0))
+        info.update(shape=unpack(d).choice.shape, costs=mean_costs(d, x0))
         info["step_us"] = 1e6 * step_times(closed_loop(name, 40)).mean()
     assert d is not None or name in NO_KNOWN_DESIGN, made.error
     assert made.seconds <= info["allowed_s"]

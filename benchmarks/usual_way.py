@@ -8,6 +8,8 @@ from literal_mpc import inclusion
 from scipy.linalg import solve_discrete_lyapunov
 from scipy.optimize import linprog
 
+from sttmpc._design.result import unpack
+
 
 def corner_models(d, lower, upper):
     """Return (A + B K, B) at each corner of a box of parameters."""
@@ -42,20 +44,20 @@ class UsualWay:
     """For a known B. The problem has parameters, so that CVXPY compiles it only once."""
 
     def __init__(self, d):
-        self.d, problem, T, N = d, d._problem, d.T, d.N
+        self.d, problem, T, N = d, unpack(d).problem, d.T, d.N
         (rows, n), B, corners = T.shape, d.model(d.theta0)[1], 2 ** len(d.theta0)
         self.H, self.x, self.level = (
             cp.Parameter((corners * rows, rows)),
             *map(cp.Parameter, [n, ()]),
         )
         self.loop, self.root = cp.Parameter((n, n)), cp.Parameter((n, n))
-        self.v = cp.Variable((problem.m, N))
+        self.v = cp.Variable((problem.plant.m, N))
         x, alpha = cp.Variable((n, N + 1)), cp.Variable((rows, N + 1))
 
-        v = cp.hstack([self.v, np.zeros((problem.m, 1))])
+        v = cp.hstack([self.v, np.zeros((problem.plant.m, 1))])
         following = cp.hstack([alpha[:, 1:], alpha[:, N:]])  # the last one must be invariant
         excitation = 3 * problem.excitation[:, None] * self.level
-        w_bar = np.abs(T) @ problem.w_max[:, None] + np.abs(T @ B) @ excitation
+        w_bar = np.abs(T) @ problem.plant.w_max[:, None] + np.abs(T @ B) @ excitation
         constraints = [
             x[:, 0] == self.x,
             x[:, 1:] == self.loop @ x[:, :N] + B @ self.v,
@@ -71,7 +73,7 @@ class UsualWay:
     def plan(self, x, theta, lower, upper, level):
         d, (A, B) = self.d, self.d.model(theta)
         loop = A + B @ d.K
-        P = solve_discrete_lyapunov(loop.T, d._problem.Q + d.K.T @ d._problem.R @ d.K)
+        P = solve_discrete_lyapunov(loop.T, unpack(d).problem.Q + d.K.T @ unpack(d).problem.R @ d.K)
         models = corner_models(d, lower, upper)
         self.H.value = inclusion(d.T, np.vstack([d.T @ corner for corner, _ in models]))
         self.x.value, self.level.value = x, level

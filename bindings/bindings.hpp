@@ -8,7 +8,7 @@ namespace sttmpc {
 void bind_numerics(pybind11::module_& m);
 void bind_design(pybind11::module_& m);
 void bind_controller(pybind11::module_& m);
-void bind_study(pybind11::module_& m);
+void bind_simulation(pybind11::module_& m);
 void bind_kernels(pybind11::module_& m);
 
 }  // namespace sttmpc

@@ -1,58 +1,46 @@
-// The controller, and the closed loop around it.
+// The controller.
 #include "../sttmpc/_include/sttmpc_handle.h"
 #include "arrays.hpp"
 #include "bindings.hpp"
-#include "control/closed_loop.hpp"
+#include "c_api/sized.hpp"
 #include "shared_controller.hpp"
 
 namespace sttmpc {
 namespace {
 
-using namespace py::literals;
-using Numpy = py::detail::npy_api;
-
-/// The data of a plain, flat float64 array of this size, or null.
-double* flat(PyObject* object, int size, int flags = 0) {
-  if (Py_TYPE(object) != Numpy::get().PyArray_Type_) return nullptr;
-  const auto* array = py::detail::array_proxy(object);
-  flags |= Numpy::NPY_ARRAY_C_CONTIGUOUS_ | Numpy::NPY_ARRAY_ALIGNED_;
-  static PyObject* const float64 = Numpy::get().PyArray_DescrFromType_(Numpy::NPY_DOUBLE_);
-  const bool fits =
-      array->nd == 1 && array->dimensions[0] == size && (array->flags & flags) == flags &&
-      (array->descr == float64 || Numpy::get().PyArray_EquivTypes_(array->descr, float64));
-  return fits ? reinterpret_cast<double*>(array->data) : nullptr;
+/// A plain, flat array's numbers, or none.
+Values flat(py::handle value) {
+  const double* data = plain_data(value);
+  if (data == nullptr) return {};
+  const auto array = py::reinterpret_borrow<py::array>(value);
+  return array.ndim() == 1 ? Values(data, array.shape(0)) : Values();
 }
 
 /// step(x, u_applied, ref, out), on CPython's own calling convention: pybind11's dispatch would
 /// take a good part of a step. Returns None for arguments that Python must convert first.
-PyObject* step(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) {
+PyObject* step(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) try {
   auto& self = *static_cast<SharedController*>(PyCapsule_GetPointer(capsule, nullptr));
-  const Controller& sizes = self.fixed();
+  const Spec& spec = self.unlocked().spec();
   if (count != 4) Py_RETURN_NONE;
-  const double* x = flat(arguments[0], sizes.states());
-  const double* applied = flat(arguments[1], sizes.inputs());
-  const double* reference = flat(arguments[2], sizes.outputs());
-  PyObject* out = arguments[3];
-  double* u = flat(out, sizes.inputs(), Numpy::NPY_ARRAY_WRITEABLE_);
-  if (!x || (!applied && arguments[1] != Py_None) || (!reference && arguments[2] != Py_None) ||
-      (!u && out != Py_None)) {
-    Py_RETURN_NONE;
-  }
-  if (u != nullptr) {
-    Py_INCREF(out);
-  } else {
-    const Numpy& numpy = Numpy::get();
-    const Py_intptr_t length = sizes.inputs();
-    out = numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_,
-                                      numpy.PyArray_DescrFromType_(Numpy::NPY_DOUBLE_), 1, &length,
-                                      nullptr, nullptr, 0, nullptr);
-    if (out == nullptr) return nullptr;
-    u = reinterpret_cast<double*>(py::detail::array_proxy(out)->data);
-  }
+  const int m = spec.layout.inputs;
+  const Values x = flat(arguments[0]), applied = flat(arguments[1]), ref = flat(arguments[2]);
+  auto out = py::reinterpret_borrow<py::object>(arguments[3]);
+  const bool fits =
+      x.length() == spec.layout.readings && (arguments[1] == Py_None || applied.length() == m) &&
+      (arguments[2] == Py_None || (!ref.empty() && spec.tracking.goal_of(ref.length()) >= 0)) &&
+      (out.is_none() ||
+       (flat(out).length() == m && py::reinterpret_borrow<py::array>(out).writeable()));
+  if (!fits) Py_RETURN_NONE;
+  if (out.is_none()) out = py::array_t<double>(m);
+  auto* u = static_cast<double*>(py::reinterpret_borrow<py::array>(out).mutable_data());
+
+  const Step given{x.data(), applied.data(), ref.data(), ref.length()};
   PyThreadState* const thread = PyEval_SaveThread();
-  self.locked([&](Controller& controller) { controller.step(x, applied, reference, u); });
+  self.locked([&](OwnedController& c) { c->step(given, u); });
   PyEval_RestoreThread(thread);
-  return out;
+  return out.release().ptr();
+} catch (const std::exception&) {  // only making the result can fail
+  return PyErr_NoMemory();
 }
 
 /// The function step, bound to a controller that it keeps alive.
@@ -67,72 +55,56 @@ py::object stepper(const py::object& self) {
   return py::reinterpret_steal<py::object>(PyCFunction_New(&method, capsule.ptr()));
 }
 
-/// The step as a C function pointer, for users' Cython modules.
-py::capsule handle_capsule(SharedController& self) {
-  const auto locked_step = [](void* shared, const double* x, const double* applied,
-                              const double* reference, double* u) {
-    return static_cast<int>(static_cast<SharedController*>(shared)->locked(
-        [&](Controller& controller) { return controller.step(x, applied, reference, u); }));
+int locked_step(void* shared, const Step& given, double* u) {
+  return static_cast<int>(static_cast<SharedController*>(shared)->locked(
+      [&](OwnedController& c) { return c->step(given, u); }));
+}
+
+/// The step as C function pointers, for users' Cython modules. Each version of the handle begins
+/// with the one before.
+py::capsule handle_capsule(SharedController& self, int version) {
+  static const char* const names[] = {"sttmpc.handle.1", STTMPC_HANDLE_NAME};
+  if (version < 1 || version > STTMPC_HANDLE_VERSION) {
+    throw py::import_error("this module was built for a newer sttmpc; upgrade it, or build again");
+  }
+  const Controller& c = self.unlocked();
+  const auto plain = [](void* shared, const double* x, const double* applied, const double* ref,
+                        double* u) { return locked_step(shared, {x, applied, ref}, u); };
+  const auto with_signals = [](void* shared, const sttmpc_signals* signals, double* u) {
+    return locked_step(shared, to_step(*signals), u);
   };
-  const Controller& sizes = self.fixed();
-  return py::capsule(
-      new sttmpc_handle{sizes.states(), sizes.inputs(), sizes.outputs(), &self, locked_step},
-      STTMPC_HANDLE_NAME, [](void* handle) { delete static_cast<sttmpc_handle*>(handle); });
+  return py::capsule(new sttmpc_handle{c.layout().states, c.layout().inputs, c.outputs(), &self,
+                                       plain, c.layout().readings, with_signals},
+                     names[version - 1],
+                     [](void* handle) { delete static_cast<sttmpc_handle*>(handle); });
 }
 
-/// The data of arrays[name], which has `size` entries; null if it is absent.
-template <class Number = double>
-Number* buffer(const py::dict& arrays, const char* name, std::int64_t size) {
-  using Exact = py::array_t<Number, py::array::c_style>;
-  if (!arrays.contains(name)) return nullptr;
-  if (!Exact::check_(arrays[name]) || arrays[name].cast<Exact>().size() != size) {
-    throw py::value_error(std::string(name) + " has the wrong size or type");
-  }
-  return arrays[name].cast<Exact>().mutable_data();
-}
-
-void run(SharedController& self, const py::dict& arrays, int delay, std::int64_t first,
-         std::int64_t last) {
-  const Controller& sizes = self.fixed();
-  const int n = sizes.states(), m = sizes.inputs(), p = sizes.parameters(), ny = sizes.outputs();
-  const auto steps = static_cast<std::int64_t>(py::len(arrays["u"]));
-  const auto planned = static_cast<std::int64_t>(py::len(arrays["levels"]));
-  if (first < 0 || last > steps || delay < 0) throw py::value_error("the steps are out of range");
-  const TruePlant plant{buffer(arrays, "A", n * n), buffer(arrays, "B", n * m),
-                        buffer(arrays, "bias", n), delay};
-  const Trace trace{buffer(arrays, "noise", steps * n),
-                    buffer(arrays, "error", (steps + 1) * n),
-                    buffer(arrays, "ref", steps * ny),
-                    ny,
-                    buffer(arrays, "x", (steps + 1) * n),
-                    buffer(arrays, "u", steps * m),
-                    buffer(arrays, "theta", (steps + 1) * p),
-                    buffer(arrays, "theta_min", (steps + 1) * p),
-                    buffer(arrays, "theta_max", (steps + 1) * p),
-                    buffer(arrays, "x_steady", steps * n),
-                    buffer(arrays, "u_steady", steps * m),
-                    buffer<std::uint8_t>(arrays, "status", steps),
-                    buffer(arrays, "step_time", steps),
-                    buffer(arrays, "plans", planned * (sizes.horizon() + 1) * m),
-                    buffer(arrays, "levels", planned),
-                    planned};
-  while (first < last) {
-    first = self.with([&](Controller& controller) {
-      return run_closed_loop(controller, plant, trace, first, last, 0.05);
-    });
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  }
+std::unique_ptr<SharedController> copy(SharedController& self) {
+  return self.with([](OwnedController& c) { return std::make_unique<SharedController>(c); });
 }
 
 py::dict last_problem(SharedController& self) {
-  const Controller last = self.with([](Controller& controller) { return controller; });
+  const std::unique_ptr<SharedController> held = copy(self);
+  const Controller& last = held->unlocked();
   const CrossSection& section = last.spec().section;
+  Heap heap;
+  Margins margins(heap, section);
+  margins.set(section, last.tube(), last.level(), last.planner().caution());
+  Matrix bounds(heap, section.horizon + 1, section.limits.size());
+  for (int k = 0; k < bounds.rows(); ++k) {
+    for (int i = 0; i < bounds.cols(); ++i) {
+      bounds[k][i] = k < section.horizon ? margins.bound_at(section, i, k) : margins.bound[i];
+    }
+  }
+  const Cost& cost = last.planner().cost();
   py::dict problem = describe(section, last.tube());
-  problem["level"] = last.level();
-  problem["z"] = Array(section.plant.n, last.state());
-  problem["loop"] = to_array(last.cost().loop());
-  problem["bias"] = to_array(last.cost().bias());
-  problem["P"] = to_array(last.cost().terminal_weight());
+  problem["w_bar"] = to_array(margins.w_bar);
+  problem["bounds"] = to_array(bounds);
+  problem["z"] = to_array(Values(last.state(), section.plant.n));
+  problem["loop"] = to_array(cost.loop());
+  problem["bias"] = to_array(cost.bias());
+  problem["P"] = to_array(cost.terminal_weight());
+  problem["offset_weight"] = to_array(last.spec().tracking.goals[last.goal()].offset);
   problem["target"] = last.tracks() ? py::object(to_array(last.target())) : py::none();
   return problem;
 }
@@ -141,34 +113,21 @@ py::dict last_problem(SharedController& self) {
 template <class Result>
 auto getter(Result (Controller::*member)() const) {
   return [member](SharedController& self) {
-    return self.with([&](Controller& controller) { return (controller.*member)(); });
+    return self.with([&](OwnedController& c) { return (*c.*member)(); });
   };
 }
 
-}  // namespace
+/// A new array, which `write(controller, data)` fills.
+template <class Write>
+Array fetched(SharedController& self, int rows, int cols, Write write) {
+  Array result({rows, cols});
+  double* data = result.mutable_data();
+  self.with([&](OwnedController& c) { write(*c, data); });
+  return result;
+}
 
-void bind_controller(py::module_& m) {
-  py::class_<SharedController>(m, "Controller")
-      .def(py::init([](const py::dict& fields) {
-        return std::make_unique<SharedController>(
-            Controller(std::make_shared<const Spec>(to_fields(fields)), 0));
-      }))
-      .def("copy",
-           [](SharedController& self) {
-             return self.with(
-                 [](Controller& source) { return std::make_unique<SharedController>(source); });
-           })
-      .def("configure",
-           [](SharedController& self, std::uint64_t seed, int max_iterations) {
-             self.with([&](Controller& controller) {
-               controller.reseed(seed);
-               if (max_iterations >= 0) controller.limit_iterations(max_iterations);
-             });
-           })
-      .def("stepper", &stepper)
-      .def("capsule", &handle_capsule)
-      .def("run", &run)
-      .def("last_problem", &last_problem)
+void bind_readers(py::class_<SharedController>& type) {
+  type.def("last_problem", &last_problem)
       .def("status",
            [](SharedController& self) {
              return static_cast<int>(getter(&Controller::status)(self));
@@ -181,54 +140,91 @@ void bind_controller(py::module_& m) {
       .def("tracks", getter(&Controller::tracks))
       .def("knowledge",
            [](SharedController& self) {
-             Matrix rows(3, self.fixed().parameters());
-             self.with([&](Controller& c) { c.knowledge(rows[0], rows[1], rows[2]); });
-             return to_array(rows);
+             const int p = self.unlocked().parameters();
+             return fetched(self, 3, p, [p](Controller& c, double* at) {
+               c.knowledge(at, at + p, at + 2 * p);
+             });
            })
       .def("plan",
            [](SharedController& self) {
-             Matrix v(self.fixed().horizon() + 1, self.fixed().inputs());
-             self.with([&](Controller& c) { c.plan(v.data()); });
-             return to_array(v);
+             const Controller& sizes = self.unlocked();
+             return fetched(self, sizes.horizon() + 1, sizes.layout().inputs,
+                            [](Controller& c, double* at) { c.plan(at); });
+           })
+      .def("last_input",
+           [](SharedController& self) {
+             return to_array(self.with([](OwnedController& c) {
+               return std::vector<double>(c->input(), c->input() + c->layout().inputs);
+             }));
            })
       .def("reference",
            [](SharedController& self) {
-             Vector reference(self.fixed().outputs());
-             self.with([&](Controller& c) { c.reference(reference.data()); });
-             return to_array(reference);
+             return to_array(self.with([](OwnedController& c) {
+               std::vector<double> reference(c->spec().tracking.goals[c->goal()].size());
+               c->reference(reference.data());
+               return reference;
+             }));
            })
-      .def("steady_state",
-           [](SharedController& self) {
-             Vector x(self.fixed().states()), u(self.fixed().inputs());
-             self.with([&](Controller& c) { c.steady_state(x.data(), u.data()); });
-             return py::make_tuple(to_array(x), to_array(u));
+      .def("steady_state", [](SharedController& self) {
+        const Layout& layout = self.unlocked().layout();
+        std::vector<double> x(layout.states), u(layout.inputs);
+        self.with([&](OwnedController& c) { c->steady_state(x.data(), u.data()); });
+        return py::make_tuple(to_array(x), to_array(u));
+      });
+}
+
+}  // namespace
+
+void bind_controller(py::module_& m) {
+  py::class_<SharedController> type(m, "Controller");
+  bind_readers(type);
+  type.def(py::init([](const py::dict& fields) {
+        return std::make_unique<SharedController>(to_named(fields));
+      }))
+      .def("copy", &copy)
+      .def("configure",
+           [](SharedController& self, std::uint64_t seed, int max_iterations) {
+             self.with([&](OwnedController& c) {
+               c->reseed(seed);
+               if (max_iterations >= 0) c->limit_iterations(max_iterations);
+             });
            })
+      .def("assume_input",
+           [](SharedController& self, const Array& input) {
+             const Values u = values_of(input, self.unlocked().layout().inputs);
+             self.with([&](OwnedController& c) { c->assume_input(u.data()); });
+           })
+      .def("stepper", &stepper)
+      .def("capsule", &handle_capsule)
       .def("adopt",
            [](SharedController& self, const Array& plan) -> py::object {
-             const int inputs = self.fixed().inputs();
-             const Vector v = to_vector(plan, (self.fixed().horizon() + 1) * inputs);
-             Vector u(inputs);
+             std::vector<double> u(self.unlocked().layout().inputs);
+             const Values v = values_of(plan, (self.unlocked().horizon() + 1) * u.size());
              const bool taken =
-                 self.with([&](Controller& c) { return c.adopt(v.data(), u.data()); });
+                 self.with([&](OwnedController& c) { return c->adopt(v.data(), u.data()); });
              return taken ? py::object(to_array(u)) : py::none();
            })
       .def("conclude",
-           [](SharedController& self, const Array& state) {
-             const Vector x = to_vector(state, self.fixed().states());
-             self.with([&](Controller& c) { c.conclude(x.data()); });
+           [](SharedController& self, const Array& readings) {
+             const Values y = values_of(readings, self.unlocked().layout().readings);
+             self.with([&](OwnedController& c) { c->conclude(y.data()); });
            })
       .def("hold",
            [](SharedController& self, const py::object& input, int periods) {
-             const Vector u = input.is_none() ? Vector() : to_vector(input, self.fixed().inputs());
-             self.with([&](Controller& c) { c.hold(u.empty() ? nullptr : u.data(), periods); });
+             const Array held = input.is_none() ? Array() : Array(input);
+             const Values u =
+                 input.is_none() ? Values() : values_of(held, self.unlocked().layout().inputs);
+             self.with([&](OwnedController& c) { c->hold(u.data(), periods); });
            })
-      .def("save",
-           [](SharedController& self) {
-             return to_dict(self.with([](Controller& c) { return c.save(); }));
-           })
-      .def("restore", [](SharedController& self, const py::dict& state) {
-        const Fields fields = to_fields(state);
-        self.with([&](Controller& c) { c.restore(fields); });
+      .def(
+          "save",
+          [](SharedController& self, int version) {
+            return to_dict(self.with([&](OwnedController& c) { return c.save(version); }));
+          },
+          py::arg() = kFormatVersion)
+      .def("restore", [](SharedController& self, const py::dict& state, int version) {
+        const NamedArrays arrays = to_named(state);
+        self.with([&](OwnedController& c) { c.restore(arrays, version); });
       });
 }
 

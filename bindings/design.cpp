@@ -1,6 +1,4 @@
 // What the design needs of the core: sets, vertices, and questions about a tube.
-#include <pybind11/stl.h>
-
 #include "arrays.hpp"
 #include "bindings.hpp"
 #include "offline/analysis.hpp"
@@ -9,55 +7,72 @@
 namespace sttmpc {
 namespace {
 
-Box to_box(const Array& lower, const Array& upper, int p) {
-  Box box(p);
-  box.lower = to_vector(lower, p);
-  box.upper = to_vector(upper, p);
+Box to_box(Memory& memory, const Array& lower, const Array& upper, int p) {
+  Box box(memory, p);
+  box.lower = values_of(lower, p);
+  box.upper = values_of(upper, p);
   return box;
 }
 
+const double* state(const Analysis& self, const Array& z) {
+  return values_of(z, self.section().plant.n).data();
+}
+
 void bind_analysis(py::module_& m) {
-  const auto state = [](const Analysis& self, const Array& z) {
-    return to_vector(z, self.section().plant.n);
-  };
   py::class_<Analysis>(m, "Analysis")
       .def(py::init(
-          [](const py::dict& fields) { return std::make_unique<Analysis>(to_fields(fields)); }))
+          [](const py::dict& fields) { return std::make_unique<Analysis>(to_named(fields)); }))
       .def_property_readonly("contraction",
                              [](const Analysis& self) { return self.tube().contraction; })
       .def_property_readonly("work", &Analysis::work)
       .def("tables", [](const Analysis& self) { return describe(self.section(), self.tube()); })
       .def("set_box",
            [](Analysis& self, const Array& lower, const Array& upper) {
-             return self.set_box(to_box(lower, upper, self.section().plant.p));
+             Heap heap;
+             return self.set_box(to_box(heap, lower, upper, self.section().plant.p));
            })
-      .def("fixed_point",
-           [](Analysis& self, const Array& w_bar) -> py::object {
-             const Vector alpha = self.fixed_point(to_vector(w_bar, self.section().rows()));
-             return alpha.empty() ? py::none() : py::object(to_array(alpha));
+      .def("set_rest",
+           [](Analysis& self, const Array& z, const Array& v) {
+             self.set_rest(state(self, z), values_of(v, self.section().plant.m).data());
            })
+      .def("roomiest_input", [](Analysis& self) { return to_array(self.roomiest_input()); })
+      .def(
+          "fixed_point",
+          [](Analysis& self, const Array& w_bar, bool at_rest) -> py::object {
+            const auto alpha =
+                self.fixed_point(values_of(w_bar, self.section().rows()).data(), at_rest);
+            return alpha.empty() ? py::none() : py::object(to_array(alpha));
+          },
+          py::arg(), py::arg() = false)
       .def("growth",
            [](const Analysis& self, int iterations) {
              const auto [rate, shape] = self.growth(iterations);
              return py::make_tuple(rate, to_array(shape));
            })
       .def("sweep",
-           [state](const Analysis& self, const Array& z, const Array& plan, double level) {
-             const int rows = self.section().horizon + 1, inputs = self.section().plant.m;
-             const Matrix v(rows, inputs, to_vector(plan, rows * inputs).data());
-             return to_array(self.sweep(state(self, z), v, level));
+           [](Analysis& self, const Array& z, const Array& plan, double level) {
+             const int stages = self.section().horizon + 1, inputs = self.section().plant.m;
+             const Table v(values_of(plan, stages * inputs).data(), stages, inputs);
+             const auto alphas = self.sweep(state(self, z), v, level);
+             return to_array(Table(alphas.data(), stages, self.section().rows()));
            })
       .def("is_terminal",
-           [state](Analysis& self, const Array& z) { return self.is_terminal(state(self, z)); })
+           [](Analysis& self, const Array& z) { return self.is_terminal(state(self, z)); })
       .def("feasible",
-           [state](Analysis& self, const Array& z, int stages, bool tracks) {
+           [](Analysis& self, const Array& z, int stages, bool tracks) {
              return self.feasible(state(self, z), std::min(stages, self.section().horizon + 1),
                                   tracks);
            })
-      .def("conflict", &Analysis::conflict)
+      .def("conflict",
+           [](const Analysis& self) {
+             py::list pairs;
+             for (const auto& [stage, limit] : self.conflict())
+               pairs.append(py::make_tuple(stage, limit));
+             return pairs;
+           })
       .def(
           "reach",
-          [state](Analysis& self, const Array& direction, double most, bool tracks, bool rough) {
+          [](Analysis& self, const Array& direction, double most, bool tracks, bool rough) {
             return self.reach(state(self, direction), most, tracks, rough);
           },
           py::arg(), py::arg(), py::arg(), py::arg() = false);
@@ -69,27 +84,27 @@ void bind_design(py::module_& m) {
   bind_analysis(m);
   m.def("contractive_set", [](const Array& seeds, const Array& loops, const Array& noise,
                               double aim, double accepted, int max_rows, double max_work) {
-    const py::ssize_t n = noise.size();
-    const ContractiveProblem problem{to_matrix(seeds, n),
-                                     to_matrix(loops, n * n),
-                                     to_vector(noise, n),
-                                     aim,
-                                     accepted,
-                                     max_rows,
-                                     max_work};
-    const ContractiveSet set = contractive_set(problem);
-    return py::make_tuple(to_array(set.T), set.work);
+    const int n = static_cast<int>(noise.size());
+    const ContractiveSet set =
+        contractive_set({table_of(seeds, n), table_of(loops, n * n), values_of(noise, n), aim,
+                         accepted, max_rows, max_work});
+    return py::make_tuple(to_array(Table(set.T.data(), static_cast<int>(set.T.size()) / n, n)),
+                          set.work);
   });
   m.def("support", [](const Array& T, const Array& directions) {
-    return to_array(support(to_matrix(T, T.shape(1)), to_matrix(directions, T.shape(1))));
+    return to_array(support(table_of(T, T.shape(1)), table_of(directions, T.shape(1))));
   });
   m.def("vertices",
         [](const py::dict& fields, const Array& lower, const Array& upper,
            int capacity) -> py::object {
-          const Plant plant{Reader(to_fields(fields))};
-          Vertices vertices(plant, std::max(capacity, 1));
-          if (!vertices.enumerate(to_box(lower, upper, plant.p))) return py::none();
-          return to_array(Matrix(vertices.size(), plant.p, vertices[0]));
+          FieldStore store(to_named(fields));
+          const Plant plant(store.reader());
+          store.check();
+          if (!Vertices::fit(plant, capacity))
+            refuse({"max_vertices", "is too small for the prior"});
+          Vertices vertices(store.memory(), plant, capacity);
+          if (!vertices.enumerate(to_box(store.memory(), lower, upper, plant.p))) return py::none();
+          return to_array(Table(vertices[0], vertices.size(), plant.p));
         });
 }
 

@@ -13,31 +13,37 @@ namespace {
 class Kernels {
  public:
   explicit Kernels(const py::dict& fields)
-      : spec_(to_fields(fields)),
+      : store_(to_named(fields)),
+        spec_(store_.reader()),
         n_(spec_.section.plant.n),
         p_(spec_.section.plant.p),
-        vertices_(spec_.section.plant, std::max(spec_.section.max_vertices, 1)),
-        inclusion_(spec_.section),
-        prior_(spec_.section),
-        tube_(prior_),
-        planner_(spec_) {
-    if (!inclusion_.build(Box(p_), prior_)) throw py::value_error("the prior has no tube");
-    planner_.set_estimate(Vector(p_).data());
+        box_(store_.memory(), p_),
+        fit_(store_.memory(), p_),
+        lyapunov_(store_.memory(), n_),
+        vertices_(store_.memory(), spec_.section.plant, std::max(spec_.section.max_vertices, 1)),
+        inclusion_(store_.memory(), spec_.section),
+        prior_(store_.memory(), spec_.section),
+        tube_(store_.memory(), spec_.section),
+        planner_(store_.memory(), spec_),
+        middle_(store_.memory(), p_) {
+    store_.check();
+    if (!inclusion_.build(box_, prior_)) throw py::value_error("the prior has no tube");
+    planner_.set_estimate(middle_.data());
   }
 
   /// The estimate after each row [regressor, target] has been taken in.
-  Array least_squares(const Array& rows, double sigma) const {
-    const Matrix data = to_matrix(rows, p_ + 1);
-    LeastSquares fit(p_);
-    fit.restart(Vector(p_).data());
-    for (int i = 0; i < data.rows(); ++i) fit.update(data[i], data[i][p_], sigma);
-    return to_array(fit.estimate());
+  Array least_squares(const Array& rows, double sigma) {
+    const Table data = table_of(rows, p_ + 1);
+    fit_.restart(middle_.data());
+    for (int i = 0; i < data.rows(); ++i) fit_.update(data[i], data[i][p_], sigma);
+    return to_array(fit_.estimate());
   }
 
   /// The vertices of the last box. Each row is [lower, upper].
   Array vertices(const Array& boxes) {
+    if (spec_.section.is_vertex_free()) throw py::value_error("the tube has no vertices");
     for_each_box(boxes, [&](const Box& box) { return vertices_.enumerate(box); });
-    return to_array(Matrix(vertices_.size(), p_, vertices_[0]));
+    return to_array(Table(vertices_[0], vertices_.size(), p_));
   }
 
   /// The largest row sum of any H for the last box.
@@ -47,20 +53,20 @@ class Kernels {
   }
 
   /// The X of A X A' - X + Q = 0 for the last A. Each row is an A.
-  Array lyapunov(const Array& loops, const Array& weight) const {
-    const Matrix A = to_matrix(loops, n_ * n_);
-    const Vector Q = to_vector(weight, n_ * n_);
-    Matrix X(n_, n_);
-    Lyapunov solver(n_);
+  Array lyapunov(const Array& loops, const Array& weight) {
+    const Table A = table_of(loops, n_ * n_);
+    const Values Q = values_of(weight, n_ * n_);
+    Array X({n_, n_});
     for (int i = 0; i < A.rows(); ++i) {
-      if (!solver.solve(A[i], Q.data(), X[0])) throw py::value_error("a loop is unstable");
+      if (!lyapunov_.solve(A[i], Q.data(), X.mutable_data()))
+        throw py::value_error("a loop is unstable");
     }
-    return to_array(X);
+    return X;
   }
 
   /// The plan from the last state, for the prior's tube and its middle, without excitation.
   Array active_set(const Array& states) {
-    const Matrix z = to_matrix(states, n_);
+    const Table z = table_of(states, n_);
     for (int i = 0; i < z.rows(); ++i) {
       int budget = 10000;
       planner_.pose(z[i], nullptr);
@@ -74,21 +80,25 @@ class Kernels {
  private:
   template <class Kernel>
   void for_each_box(const Array& boxes, Kernel kernel) {
-    const Matrix corners = to_matrix(boxes, 2 * p_);
-    Box box(p_);
+    const Table corners = table_of(boxes, 2 * p_);
     for (int i = 0; i < corners.rows(); ++i) {
-      std::copy_n(corners[i], p_, box.lower.data());
-      std::copy_n(corners[i] + p_, p_, box.upper.data());
-      if (!kernel(box)) throw py::value_error("a box is empty, or has too many vertices");
+      std::copy_n(corners[i], p_, box_.lower.data());
+      std::copy_n(corners[i] + p_, p_, box_.upper.data());
+      if (!kernel(box_)) throw py::value_error("a box is empty, or has too many vertices");
     }
   }
 
+  FieldStore store_;
   Spec spec_;
   int n_, p_;
+  Box box_;
+  LeastSquares fit_;
+  Lyapunov lyapunov_;
   Vertices vertices_;
   Inclusion inclusion_;
   Tube prior_, tube_;
   Planner planner_;
+  Vector middle_;
 };
 
 }  // namespace

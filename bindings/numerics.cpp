@@ -2,16 +2,13 @@
 //
 // Each returns None for arguments that it cannot use as they are. Python then converts them, or
 // says what is wrong, so that well-formed arrays pay for no checks there.
-#include <pybind11/numpy.h>
-
 #include <limits>
 #include <optional>
 
+#include "arrays.hpp"
 #include "bindings.hpp"
 #include "numerics/lyapunov.hpp"
 #include "numerics/quadprog.hpp"
-
-namespace py = pybind11;
 
 namespace sttmpc {
 namespace {
@@ -28,15 +25,13 @@ struct View {
 
   /// False unless `value` is such an array, with `ndim` axes of which the last has length `last`.
   bool take(py::handle value, int ndim, int last) {
-    const auto& numpy = py::detail::npy_api::get();
-    if (Py_TYPE(value.ptr()) != numpy.PyArray_Type_) return false;  // a subclass may have a mask
+    data = plain_data(value);
+    if (data == nullptr) return false;
     const auto array = py::reinterpret_borrow<py::array>(value);
-    if (array.ndim() != ndim || !py::array_t<double, py::array::c_style>::check_(value) ||
-        !(array.flags() & py::detail::npy_api::NPY_ARRAY_ALIGNED_) || array.shape(0) > kMostRows ||
+    if (array.ndim() != ndim || array.shape(0) > kMostRows ||
         (last != kAny && array.shape(ndim - 1) != last)) {
       return false;
     }
-    data = static_cast<const double*>(array.data());
     rows = static_cast<int>(array.shape(0));
     return true;
   }
@@ -73,7 +68,8 @@ py::object quadprog(py::handle H_, py::handle f_, py::handle A_, py::handle b_, 
   }
   const QpProblem qp{n,        Aeq.rows, A.rows, H.data,  f.data, Aeq.data,
                      beq.data, A.data,   b.data, lb.data, ub.data};
-  Quadprog solver(qp);
+  Heap heap;
+  Quadprog solver(heap, qp);
   const QpStatus status = solve(solver, qp);
   if (status == QpStatus::kNotFinite) return py::none();
 
@@ -101,7 +97,8 @@ py::object dlyap(py::handle A_, py::handle Q_) {
   const int n = A.rows;
   if (!A.take(A_, 2, n) || !Q.take(Q_, 2, n) || Q.rows != n) return py::none();
   py::array_t<double> X({n, n});
-  if (!solve_lyapunov_checked(A.data, Q.data, X.mutable_data(), n)) return py::none();
+  Heap heap;
+  if (!solve_lyapunov_checked(heap, A.data, Q.data, X.mutable_data(), n)) return py::none();
   return std::move(X);
 }
 

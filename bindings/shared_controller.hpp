@@ -5,14 +5,15 @@
 
 #include <mutex>
 
-#include "control/controller.hpp"
+#include "host/owned_controller.hpp"
 
 namespace sttmpc {
 
 /// A controller that threads may share: calls take turns, and run without the GIL.
 class SharedController {
  public:
-  explicit SharedController(Controller controller) : controller_(std::move(controller)) {}
+  explicit SharedController(NamedArrays fields) : controller_(std::move(fields)) {}
+  explicit SharedController(const OwnedController& other) : controller_(other) {}
 
   /// Runs `job(controller)`, which must not touch Python. For callers that do not hold the GIL.
   template <class Job>
@@ -28,11 +29,11 @@ class SharedController {
     return locked(job);
   }
 
-  /// For sizes and the spec, which never change.
-  const Controller& fixed() const { return controller_; }
+  /// For sizes and the spec, which never change, and for a controller that no other thread has.
+  Controller& unlocked() { return *controller_; }
 
  private:
-  Controller controller_;
+  OwnedController controller_;
   std::mutex mutex_;
 };
 

@@ -74,7 +74,7 @@ def vector(name: str, value: Any, size: int, *, spread: bool = False, finite: bo
     if count != size or sum(length > 1 for length in given) > 1:
         wanted = f"{size} {'entry' if size == 1 else 'entries'}"
         scalar = ", or one number for all" if spread and size > 1 else ""
-        _refuse_shape(name, value, f"{wanted}{scalar}", finite=finite)
+        refuse_shape(name, value, f"{wanted}{scalar}", finite=finite)
     return array(name, value, finite=finite, most=size).reshape(size)
 
 
@@ -86,7 +86,7 @@ def matrix_shape(name: str, value: Any, rows: int | None, columns: int | None) -
         found = (1, math.prod(found)) if as_row else (math.prod(found), 1)
     if len(found) != 2 or rows not in (None, found[0]) or columns not in (None, found[1]):
         wanted = ", ".join("any" if size is None else str(size) for size in (rows, columns))
-        _refuse_shape(name, value, f"shape ({wanted})")
+        refuse_shape(name, value, f"shape ({wanted})")
     return found[0], found[1]
 
 
@@ -107,8 +107,16 @@ def square(name: str, value: Any, most: int) -> Array:
     given = shape(name, value)
     n = given[0] if given else 1
     if math.prod(given) != 1 and not (given == (n, n) and 0 < n <= most):
-        _refuse_shape(name, value, f"a square matrix of 1 to {most:,} rows")
+        refuse_shape(name, value, f"a square matrix of 1 to {most:,} rows")
     return array(name, value, most=n * n).reshape(n, n)
+
+
+def refuse_shape(name: str, value: Any, wanted: str, *, finite: bool = True) -> NoReturn:
+    """Say that `value` does not have the `wanted` shape."""
+    given = shape(name, value)
+    if math.prod(given) <= _SMALL:  # text or ragged rows are the better explanation
+        array(name, value, finite=finite)
+    raise ValueError(f"{name} has shape {given}; it needs {wanted}.")
 
 
 def non_negative(name: str, values: Array) -> Array:
@@ -155,6 +163,13 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
         hint = f" Did you mean {near[0]!r}?" if near else ""
         raise ValueError(f"{name} is {printable(repr(value))}; it needs one of {listed}.{hint}")
     return str(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, but got {_shown(value)}.")
+    return bool(value)
 
 
 def instance(name: str, value: Any, kind: type, source: str) -> None:
@@ -216,10 +231,3 @@ def _ragged(name: str) -> ValueError:
     return ValueError(
         f"{name} has rows of different lengths; it needs a rectangular array of numbers."
     )
-
-
-def _refuse_shape(name: str, value: Any, wanted: str, *, finite: bool = True) -> NoReturn:
-    given = shape(name, value)
-    if math.prod(given) <= _SMALL:  # text or ragged rows are the better explanation
-        array(name, value, finite=finite)
-    raise ValueError(f"{name} has shape {given}; it needs {wanted}.")

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from sttmpc import _checks as check
-from sttmpc._runtime.controller import Controller
+from sttmpc._runtime.controller import Controller, core_of
 
 
 def get_include() -> str:
@@ -23,7 +22,6 @@ def get_include() -> str:
     return str(Path(__file__).absolute().with_name("_include"))
 
 
-def capsule(c: Controller) -> object:
+def capsule(c: Controller, version: int = 1) -> object:
     """Return the handle of sttmpc_handle.h. Users' compiled modules call this by its name."""
-    check.instance("c", c, Controller, "controller")
-    return c._core.capsule()
+    return core_of(c).capsule(version)

@@ -5,6 +5,9 @@ from ctypes import c_char_p, c_int, c_size_t, c_uint64, c_void_p
 
 import numpy as np
 
+from sttmpc._design.result import unpack
+from sttmpc._export.data import exported_fields
+
 SIGNATURES = {
     "create": (c_void_p, c_void_p, c_uint64),
     "destroy": (None, c_void_p),
@@ -37,6 +40,11 @@ class DesignData(ctypes.Structure):
     _fields_ = (("fields", ctypes.POINTER(Field)), ("size", c_size_t))
 
 
+def fields_of(d):
+    """Return the fields that `export` writes."""
+    return exported_fields(unpack(d), unpack(d).plant.u_op)
+
+
 def design_data(fields):
     """Lay out fields as an exported design has them."""
     arrays = {name.encode(): np.array(value, float).ravel() for name, value in fields.items()}
@@ -48,6 +56,7 @@ def design_data(fields):
 
 class CController:
     def __init__(self, library, data, seed):
+        self.data = data  # the controller uses them in place
         self.library, self.handle = library, library.sttmpc_create(ctypes.byref(data), seed)
 
     def __del__(self):

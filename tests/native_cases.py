@@ -8,6 +8,7 @@ import numpy as np
 from plant_cases import PAPER
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 SMALL = {
     "A": [[0.6, 0.2], [-0.1, 0.5]],
@@ -60,7 +61,9 @@ STATUSES = list(sttmpc.Status)
 def design(name):
     d = sttmpc.design(**KEYWORDS[name])
     if name == "vertex_free":
-        return sttmpc.Design(d._problem, dataclasses.replace(d._choice, vertex_free=True))
+        return sttmpc.Design(
+            unpack(d).problem, dataclasses.replace(unpack(d).choice, vertex_free=True)
+        )
     return d
 
 
@@ -84,20 +87,20 @@ def record(d, steps, seed, *, states_only=False, absurd=True):
     """
     faults = [np.nan, np.inf, -np.inf, *([1e6, -1e300] if absurd else [])]
     rng = np.random.default_rng(1)
-    problem, c = d._problem, sttmpc.controller(d, seed)
-    x_op, u_op = problem.limits.x_op, problem.limits.u_op
-    x, sent, u_applied, tape = x_op.copy(), [u_op] * problem.delay, None, []
+    plant, c = unpack(d).plant, sttmpc.controller(d, seed)
+    x_op, u_op = plant.x_op, plant.u_op
+    x, sent, u_applied, tape = x_op.copy(), [u_op] * plant.delay, None, []
     for t in range(steps):
         if t % 100 == 0:
             side = 0.45 if t % 200 else -0.45
-            A, B, bias = problem.prior.model(d.theta0 + side * (d.theta_max - d.theta_min))
+            A, B, bias = plant.prior.model(d.theta0 + side * (d.theta_max - d.theta_min))
         if t % 10 == 0:
-            x = x_op + rng.uniform(-1, 3, problem.n) * (20 if t % 70 == 60 else 1)
+            x = x_op + rng.uniform(-1, 3, plant.n) * (20 if t % 70 == 60 else 1)
         reading, ref = x.copy(), None
         if t % 23 == 22:
-            reading[rng.integers(problem.n)] = rng.choice(faults)
+            reading[rng.integers(plant.n)] = rng.choice(faults)
         if t >= steps // 2 and t % 15 == 0:
-            ref = problem.outputs @ x_op + rng.uniform(-3, 3, len(problem.outputs))
+            ref = plant.outputs.of(x_op, u_op) + rng.uniform(-3, 3, plant.outputs.size)
             ref[0] *= rng.choice([1, 1, 1, 1e30 if absurd else 10, np.nan])
         iterations = 0 if t % 30 in (1, 2) and not states_only else 1000
         if not states_only:
@@ -106,6 +109,6 @@ def record(d, steps, seed, *, states_only=False, absurd=True):
         tape.append(Step(iterations, reading, u_applied, ref, u, c.status, c.resets))
         u_applied = 0.8 * u if t % 17 == 16 and not states_only else None
         sent.append(u if u_applied is None else u_applied)
-        noise = rng.uniform(-0.5, 0.5, problem.n) * problem.w_max
+        noise = rng.uniform(-0.5, 0.5, plant.n) * plant.w_max
         x = x_op + A @ (x - x_op) + B @ (sent.pop(0) - u_op) + bias + noise
     return tape

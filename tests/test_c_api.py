@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 import pytest
-from c_controller import CController, DesignData, design_data, load, sealed
+from c_controller import CController, DesignData, design_data, fields_of, load, sealed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from native_builds import ROOT, SEED, link, run
@@ -20,7 +20,7 @@ def library(tmp_path_factory):
 
 
 def fresh(library, name, seed=SEED):
-    return CController(library, design_data(design(name)._fields), seed)
+    return CController(library, design_data(fields_of(design(name))), seed)
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def test_the_exported_data_are_the_designs_to_the_bit(library):
         field.name.decode(): ctypes.string_at(field.values, 8 * field.size)
         for field in data.fields[: data.size]
     }
-    fields = design("bias")._fields
+    fields = fields_of(design("bias"))
     assert exported == {name: np.array(value, float).tobytes() for name, value in fields.items()}
 
 
@@ -94,8 +94,8 @@ def test_a_cut_or_altered_state_is_refused_and_changes_nothing(trained, data):
 
 
 def test_a_whole_state_that_does_not_fit_is_refused_with_the_reason(library, trained):
-    state, fields = trained.save(), design("bias")._fields
-    alike = CController(library, design_data(fields | {"x_op": fields["x_op"] + 1e-9}), SEED)
+    state, moved = trained.save(), sttmpc.design(**KEYWORDS["bias"] | {"x_op": [1 + 1e-9, -0.5]})
+    alike = CController(library, design_data(fields_of(moved)), SEED)
     assert "another design" in trained.restore(alike.save())
     assert "another design" in trained.restore(fresh(library, "paper").save())
     assert "another version" in trained.restore(sealed(state[:-16]))
@@ -105,7 +105,9 @@ def test_a_whole_state_that_does_not_fit_is_refused_with_the_reason(library, tra
 
 
 def test_data_that_do_not_fit_give_null_and_no_exception(library):
-    assert CController(library, design_data(design("paper")._fields | {"T": []}), 0).handle is None
+    assert (
+        CController(library, design_data(fields_of(design("paper")) | {"T": []}), 0).handle is None
+    )
     assert library.sttmpc_create(None, 0) is None
 
 

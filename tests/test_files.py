@@ -21,6 +21,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import sttmpc
+from sttmpc._design.result import unpack
 from sttmpc._files.archive import VERSION, checksum
 
 SAMPLES = Path(__file__).parent / "saved"
@@ -69,9 +70,9 @@ def reloaded(obj, path):
 
 
 def assert_same_design(loaded, d):
-    assert_equal(loaded._fields, d._fields)
-    assert_equal(loaded._problem.arguments(), d._problem.arguments())
-    assert_equal(vars(loaded._choice), vars(d._choice))
+    assert_equal(unpack(loaded).fields, unpack(d).fields)
+    assert_equal(unpack(loaded).problem.arguments(), unpack(d).problem.arguments())
+    assert_equal(vars(unpack(loaded).choice), vars(unpack(d).choice))
 
 
 @pytest.mark.parametrize(
@@ -124,8 +125,8 @@ def test_run_comes_back_with_every_field(make, scratch):
     run = make()
     loaded = reloaded(run, scratch)
     assert_same_design(loaded.design, run.design)
-    for field in dataclasses.fields(run)[1:]:
-        assert_equal(getattr(loaded, field.name), getattr(run, field.name), err_msg=field.name)
+    for name in {field.name for field in dataclasses.fields(run)} - {"design"}:
+        assert_equal(getattr(loaded, name), getattr(run, name), err_msg=name)
     assert repr(loaded) == repr(run)
 
 
@@ -137,7 +138,7 @@ def test_samples_of_every_version_open_whole(version):
     for design in (d, c.design, run.design, loop.design):
         assert_array_equal(design.K, stored["choice.K"])
         assert_array_equal(design.T, stored["choice.T"])
-        for name, value in design._problem.arguments().items():
+        for name, value in unpack(design).problem.arguments().items():
             assert_array_equal(value, stored.get(f"design.{name}", value))
         assert_allclose(design.theta_max, [0.92, 0.055, 0.05])
     for obj, path, extra in ((run, paths[2], "ref"), (loop, paths[3], "jitter")):
@@ -231,7 +232,7 @@ def test_forged_file_is_refused_or_is_sound(scratch, kind, forgery, data):
         refusal(scratch)
         return
     c = obj if kind == "controller" else sttmpc.controller(obj.design)
-    limits = c.design._problem.limits
+    limits = unpack(c.design).problem.limits
     for x in (45, 44, 1e6):
         assert limits.u_min <= c.step(x) <= limits.u_max
     assert repr(obj)

@@ -94,9 +94,15 @@ def test_noise_and_measurement_error_are_distributed_as_in_simulate():
         assert stats.ks_2samp(ours.ravel(), theirs.ravel()).pvalue > 1e-3
         assert np.abs(ours).max() == pytest.approx(np.abs(theirs).max(), rel=0.01)
         assert abs(np.corrcoef(ours.ravel(), study.run(1)._noise.ravel())[0, 1]) < 0.08
-    error = study._job.core.disturbances(0, 2000)[1]
-    assert error[0] == 0
-    assert follows(error[1:, 0], stats.uniform(-0.02, 0.04))
+
+
+def test_measurement_error_is_uniform_after_an_exact_start():
+    d = sttmpc.design(0.5, 1, Q=1, R=1, e_max=0.02, K=-0.25)
+    run = sttmpc.montecarlo(d, [1], 2000, runs=1, seed=0).run(0)
+    gain = run.u[0, 0]  # without limits, the input is this times the reading
+    error = run.u[:, 0] / gain - run.x[:-1, 0]
+    assert gain == pytest.approx(-0.2656, abs=1e-3)  # the LQR's, for the true start
+    assert follows(error[1:], stats.uniform(-0.02, 0.04))
 
 
 def assert_summarises_its_runs(study):
@@ -138,8 +144,9 @@ def test_the_papers_radius_is_caught_losing_theta():
     assert_summarises_its_runs(study)
     assert 0 < study.lost.sum() < 60
     low, high = stats.binomtest(int(study.lost.sum()), 60).proportion_ci()
-    assert f"lost θ in {study.lost.sum()} runs ({100 * low:.3g} % to {100 * high:.3g} %)" in str(
-        study
+    assert (
+        f"lost theta in {study.lost.sum()} runs ({100 * low:.3g} % to {100 * high:.3g} %)"
+        in str(study)
     )
 
 

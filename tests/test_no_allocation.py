@@ -10,6 +10,8 @@ import pytest
 from native_builds import NATIVE, SEED, STRICT_C, link, python_path, run
 from native_cases import KEYWORDS, STATUSES, design, record
 
+from sttmpc._design.result import unpack
+
 pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it wraps glibc's malloc")
 STEPS = 10_000
 
@@ -29,7 +31,7 @@ def test_c_steps_do_not_allocate_and_the_controller_is_small(tmp_path_factory, t
         for step in tape:
             flags = step.iterations, step.u_applied is not None, step.ref is not None
             u_applied = step.u_applied if flags[1] else step.u
-            ref = step.ref if flags[2] else np.zeros(len(d._problem.outputs))
+            ref = step.ref if flags[2] else np.zeros(unpack(d).plant.outputs.size)
             file.write(np.concatenate([flags, step.x, u_applied, ref]).tobytes())
     program = link(tmp_path_factory, d, NATIVE / "play.c", NATIVE / "count_heap.c")
     with open(tmp_path / "tape", "rb") as file:

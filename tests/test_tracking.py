@@ -11,6 +11,7 @@ from plant_cases import built, random_plant
 from rig import Rig
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 HEATER = {"A": 0.9, "B": 0.05, "Q": 1, "R": 0.01, "dA": 0.03, "dB": 0.01, "w_max": 0.02}
 HEATER |= {"x_op": 40, "u_op": 50, "x_max": 50, "u_min": 0, "u_max": 100, "bias_max": 0.2}
@@ -27,8 +28,8 @@ def offset_cost(rig, c):
 
     The weights and the target are the product's choice. Other tests judge where they lead.
     """
-    d, scaled = c.design, c.design._scaled
-    weights = d._fields["offset_weight"] / np.append(scaled.z_scale, scaled.u_scale)
+    d, scaled = c.design, unpack(c.design).scaled
+    weights = unpack(d).fields["offset_weight"] / np.append(scaled.z_scale, scaled.u_scale)
     v = c._core.last_problem()["target"] * scaled.u_scale
     A, B, bias, _, _ = rig.lifted(c.theta, d.K.shape[1])
     x = np.linalg.solve(np.eye(len(A)) - A - B @ d.K, B @ v + bias)
@@ -90,7 +91,7 @@ def test_an_unreachable_reference_leads_to_the_nearest_safe_steady_state():
     A, B, bias = rig.vertices(c.theta_min, c.theta_max).T
     room = 0.999 * 10  # a target leaves a thousandth of it free
     v = ((room * (1 - A - B * K) - bias - 0.02) / B).min()
-    target = c._core.last_problem()["target"] * c.design._scaled.u_scale
+    target = c._core.last_problem()["target"] * unpack(c.design).scaled.u_scale
     assert target == pytest.approx(v, rel=1e-6)
     A, B, bias = c.theta
     nearest = 40 + (B * v + bias) / (1 - A - B * K)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 A, B = np.array([[0.9, 0.1], [-0.05, 0.8]]), np.array([[0.1], [0.5]])
 REST, DRIVE = np.array([20.0, 5.0]), 3.0
@@ -32,7 +33,7 @@ def test_a_csv_file_leads_to_a_validated_and_exported_controller(tmp_path):
         assert not (each.violations.any() or each.relaxed.any() or each.lost.any())
     run = truth.run(0)
     assert run.x[:, 1].max() > 5.4  # the limit has a say
-    assert np.abs(run.x[-1] - d._problem.limits.x_op).max() < 0.2
+    assert np.abs(run.x[-1] - unpack(d).plant.x_op).max() < 0.2
     assert (tmp_path / "controller" / "CMakeLists.txt").read_text().count("replay")
     assert list((tmp_path / "controller").rglob("*.h"))
 

@@ -1,14 +1,9 @@
-/* The layout of an exported design: Fields as constant C data. It is private to the core. */
+/* The layout of an exported design: its fields as constant C data. It is private to the core. */
 #ifndef STTMPC_DESIGN_DATA_H
 #define STTMPC_DESIGN_DATA_H
 
 #include "c_api/sttmpc.h"
-
-struct sttmpc_field {
-  const char* name;
-  const double* values;
-  size_t size;
-};
+#include "model/field.h"
 
 struct sttmpc_design {
   const struct sttmpc_field* fields;

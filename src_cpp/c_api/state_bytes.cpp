@@ -7,7 +7,7 @@ namespace {
 
 constexpr std::size_t kWord = 8;
 constexpr std::size_t kOverhead = 4 * kWord;
-constexpr char kMark[kWord + 1] = "sttmpc-1";
+constexpr char kMark[kWord] = "sttmpc-";  // then the version's digit
 
 /// Fowler, Noll and Vo's FNV-1a. It is against accidents, not against forgery.
 class Hash {
@@ -48,14 +48,50 @@ void add_word(std::uint64_t word, Hash& hash) {
   hash.add(bytes, kWord);
 }
 
-Hash layout(const Fields& fields) {
-  Hash hash;
-  for (const auto& [name, values] : fields) {
-    hash.add(name.c_str(), name.size() + 1);
-    add_word(values.size(), hash);
+/// Calls `visit(name)` for each name that `version` has, in alphabetical order.
+template <class Visit>
+void each_name(Controller& controller, int version, Visit visit) {
+  for (const char* last = "";;) {
+    const char* next = nullptr;
+    controller.archive([&](const Entry& entry) {
+      if (entry.first_version > version || std::strcmp(entry.name, last) <= 0) return;
+      if (next == nullptr || std::strcmp(entry.name, next) < 0) next = entry.name;
+    });
+    if (next == nullptr) return;
+    visit(last = next);
   }
-  return hash;
 }
+
+template <class Visit>
+void each_entry(Controller& controller, const char* name, Visit visit) {
+  controller.archive([&](const Entry& entry) {
+    if (std::strcmp(entry.name, name) == 0) visit(entry);
+  });
+}
+
+/// Calls `visit(entry, i)` for each value, in the order of the bytes.
+template <class Visit>
+void each_value(Controller& controller, int version, Visit visit) {
+  each_name(controller, version, [&](const char* name) {
+    each_entry(controller, name, [&](const Entry& entry) {
+      for (std::size_t i = 0; i < entry.size; ++i) visit(entry, i);
+    });
+  });
+}
+
+/// A hash of the names and the sizes.
+std::uint64_t layout(Controller& controller, int version) {
+  Hash hash;
+  each_name(controller, version, [&](const char* name) {
+    std::size_t size = 0;
+    each_entry(controller, name, [&](const Entry& entry) { size += entry.size; });
+    hash.add(name, std::strlen(name) + 1);
+    add_word(size, hash);
+  });
+  return hash.value();
+}
+
+int version_of(const unsigned char* bytes) { return bytes[kWord - 1] - '0'; }
 
 std::uint64_t checksum(const unsigned char* first, const unsigned char* last) {
   Hash hash;
@@ -65,46 +101,52 @@ std::uint64_t checksum(const unsigned char* first, const unsigned char* last) {
 
 }  // namespace
 
-std::uint64_t fingerprint(const Fields& fields) {
-  Hash hash = layout(fields);
-  for (const auto& field : fields) {
-    for (double value : field.second) add_word(bit_cast<std::uint64_t>(value), hash);
-  }
-  return hash.value();
+std::size_t encoded_size(std::size_t count) { return kOverhead + kWord * count; }
+
+std::size_t encoded_size(Controller& controller, int version) {
+  std::size_t count = 0;
+  controller.archive(
+      [&](const Entry& entry) { count += entry.first_version <= version ? entry.size : 0; });
+  return encoded_size(count);
 }
 
-std::size_t encoded_size(const Fields& state) {
-  std::size_t size = kOverhead;
-  for (const auto& field : state) size += kWord * field.second.size();
-  return size;
-}
-
-void encode(const Fields& state, std::uint64_t design, unsigned char* bytes) {
-  unsigned char* at = std::copy_n(kMark, kWord, bytes);
-  put(layout(state).value(), at);
-  put(design, at);
-  for (const auto& field : state) {
-    for (double value : field.second) put(bit_cast<std::uint64_t>(value), at);
-  }
+void encode(Controller& controller, const Fingerprints& design, unsigned char* bytes) {
+  unsigned char* at = std::copy_n(kMark, kWord - 1, bytes);
+  *at++ = '0' + kFormatVersion;
+  put(layout(controller, kFormatVersion), at);
+  put(design[kFormatVersion - 1], at);
+  each_value(controller, kFormatVersion, [&](const Entry& entry, std::size_t i) {
+    put(bit_cast<std::uint64_t>(entry.get(i)), at);
+  });
   put(checksum(bytes, at), at);
 }
 
-const char* decode(const unsigned char* bytes, std::size_t size, std::uint64_t design,
-                   Fields& state) {
-  if (bytes == nullptr || size < kWord || std::memcmp(bytes, kMark, kWord) != 0) {
+const char* inspect(Controller& controller, const Fingerprints& design, const unsigned char* bytes,
+                    std::size_t size) {
+  const char* const kOtherVersion = "the state was saved by another version of sttmpc";
+  if (bytes == nullptr || size < kWord || std::memcmp(bytes, kMark, kWord - 1) != 0) {
     return "the bytes are not a state from sttmpc_save";
   }
   const unsigned char* last = bytes + size - kWord;
   const std::uint64_t sum = checksum(bytes, last);
   if (size < kOverhead || take(last) != sum) return "the state is cut short or damaged";
+  const int version = version_of(bytes);
+  if (version < 1 || version > kFormatVersion) return kOtherVersion;
   const unsigned char* at = bytes + kWord;
-  const bool same_layout = take(at) == layout(state).value() && size == encoded_size(state);
-  if (take(at) != design) return "the state was saved with another design";
-  if (!same_layout) return "the state was saved by another version of sttmpc";
-  for (auto& field : state) {
-    for (double& value : field.second) value = bit_cast<double>(take(at));
-  }
-  return nullptr;
+  const bool same_layout =
+      take(at) == layout(controller, version) && size == encoded_size(controller, version);
+  if (take(at) != design[version - 1]) return "the state was saved with another design";
+  return same_layout ? nullptr : kOtherVersion;
+}
+
+bool decode(Controller& controller, const unsigned char* bytes) {
+  const int version = version_of(bytes);
+  const unsigned char* at = bytes + kOverhead - kWord;
+  bool in_range = true;
+  each_value(controller, kFormatVersion, [&](const Entry& entry, std::size_t i) {
+    in_range &= entry.set(i, entry.first_version <= version ? bit_cast<double>(take(at)) : 0);
+  });
+  return in_range && !controller.resume();
 }
 
 }  // namespace sttmpc

@@ -1,22 +1,27 @@
 // A controller's saved state as bytes.
 //
-// They are little-endian 64-bit words: a mark, the fingerprints of the state's layout and of the
-// design, every field's values in the order of the names, and a checksum of all that.
+// They are little-endian 64-bit words: a mark with the format's version, the fingerprints of the
+// state's layout and of the design, every entry's values in the order of the names, and a checksum
+// of all that.
 #pragma once
 
-#include <cstdint>
-
-#include "model/fields.hpp"
+#include "control/controller.hpp"
 
 namespace sttmpc {
 
-/// A hash of the names, the sizes and the values.
-std::uint64_t fingerprint(const Fields& fields);
+/// A design's fingerprint in each version of the format, from version 1 on.
+using Fingerprints = std::uint64_t[kFormatVersion];
 
-std::size_t encoded_size(const Fields& state);
-void encode(const Fields& state, std::uint64_t design, unsigned char* bytes);
-/// Fills `state`, which comes with the right names and sizes. Returns null, or what is wrong.
-const char* decode(const unsigned char* bytes, std::size_t size, std::uint64_t design,
-                   Fields& state);
+/// The bytes for a state of `count` numbers, or for the controller's.
+std::size_t encoded_size(std::size_t count);
+std::size_t encoded_size(Controller& controller, int version = kFormatVersion);
+void encode(Controller& controller, const Fingerprints& design, unsigned char* bytes);
+
+/// Says whether the bytes are a whole state of this design. Returns null, or what is wrong.
+const char* inspect(Controller& controller, const Fingerprints& design, const unsigned char* bytes,
+                    std::size_t size);
+/// Takes up bytes that passed inspect(). On false the controller is unusable until it is given a
+/// sound state.
+bool decode(Controller& controller, const unsigned char* bytes);
 
 }  // namespace sttmpc

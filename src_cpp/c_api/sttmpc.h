@@ -1,14 +1,16 @@
 /* Self-Tuning Tube-based MPC from C99 or C++.
  *
- * Arrays hold doubles in the plant's own units. No function throws. Only sttmpc_create,
- * sttmpc_save and sttmpc_restore allocate. One controller is for one thread at a time; different
- * controllers share nothing.
+ * Arrays hold doubles in the plant's own units. A controller lives in one block of memory, and
+ * only creating it can allocate. No function throws. One controller is for one thread at a time;
+ * different controllers share nothing but their design's constant data.
  */
 #ifndef STTMPC_H
 #define STTMPC_H
 
 #include <stddef.h>
 #include <stdint.h>
+
+#include "sttmpc_signals.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -23,34 +25,47 @@ typedef enum sttmpc_status {
   STTMPC_OPTIMAL = 0,        /* solved with the newest parameter set; the guarantee holds */
   STTMPC_FALLBACK = 1,       /* an earlier set, or the last plan moved on; the guarantee holds */
   STTMPC_RELAXED = 2,        /* the best effort; state limits may be broken */
-  STTMPC_BAD_MEASUREMENT = 3 /* x was not finite; the last plan goes on */
+  STTMPC_BAD_MEASUREMENT = 3 /* x, or an input that has yet to act, is not known; no guarantee */
 } sttmpc_status;
+
+/* How a controller starts. It can grow, as sttmpc_signals can. */
+typedef struct sttmpc_options {
+  size_t size;
+  uint64_t seed;      /* for the excitation */
+  const double* u0;   /* [inputs] the input before the first step; NULL for the one exported */
+  void* memory;       /* the block to live in, at any address; NULL for one from malloc */
+  size_t memory_size; /* its size in bytes: at least sttmpc_memory_size(design) */
+} sttmpc_options;
 
 #ifdef __GNUC__
 #pragma GCC visibility push(default)
 #endif
 
-/* A controller that knows only the prior. The seed is for the excitation. NULL if memory ran out,
- * or if the design's data do not fit this version of the core. */
+/* The bytes that a controller needs. 0 if the design's data do not fit this version of the core. */
+size_t sttmpc_memory_size(const sttmpc_design* design);
+/* A controller that knows only the prior. The design must outlive it. If it cannot be made, the
+ * result is NULL and *error is a constant string that says why. `error` may be NULL. */
+sttmpc_controller* sttmpc_create_with(const sttmpc_design* design, const sttmpc_options* options,
+                                      const char** error);
+/* The same, with no option but the seed. */
 sttmpc_controller* sttmpc_create(const sttmpc_design* design, uint64_t seed);
-/* Does nothing for NULL. */
+/* Frees the block if it came from malloc. Does nothing for NULL. */
 void sttmpc_destroy(sttmpc_controller* c);
 
-/* Learns from the last transition, and writes the next input, which is always finite and within
- * the input limits.
- *   x          [states]   the measured state
- *   u_applied  [inputs]   what the actuator really did in the last step; NULL if it did as told;
- *                        NaN if that is unknown, and then nothing is learned from this transition
- *   ref        [outputs]  a new setpoint for y = Cx; NULL, or one not finite, keeps the last
- *   u          [inputs]   the result; it may be the same array as u_applied */
+/* Learns from the last transition, and writes the next input to u [inputs]. That is always finite
+ * and within the input limits. u may be the same array as u_applied. */
+sttmpc_status sttmpc_step_with(sttmpc_controller* c, const sttmpc_signals* signals, double* u);
+/* The same, with the readings x, u_applied and ref as arguments. */
 sttmpc_status sttmpc_step(sttmpc_controller* c, const double* x, const double* u_applied,
                           const double* ref, double* u);
-/* Bounds a step's work: the most iterations of the QP solver, by default 500 + 50 (N + 1) inputs.
- * A step that needs more is STTMPC_FALLBACK or STTMPC_RELAXED. A negative number counts as 0. */
+/* Bounds a step's work: the most iterations of the QP solver, by default
+ * 125 (10 + (N + 1) inputs). A step that needs more is STTMPC_FALLBACK or STTMPC_RELAXED. A
+ * negative number counts as 0. */
 void sttmpc_limit_iterations(sttmpc_controller* c, int most);
 
 /* The lengths of the arrays. */
 int sttmpc_states(const sttmpc_controller* c);
+int sttmpc_readings(const sttmpc_controller* c);
 int sttmpc_inputs(const sttmpc_controller* c);
 int sttmpc_outputs(const sttmpc_controller* c);
 int sttmpc_parameters(const sttmpc_controller* c);
@@ -61,14 +76,16 @@ void sttmpc_knowledge(const sttmpc_controller* c, double* theta, double* theta_m
                       double* theta_max);
 /* How often data contradicted the learned set, so that learning began anew. */
 uint64_t sttmpc_resets(const sttmpc_controller* c);
+/* How many transitions no plant of the prior explains. */
+uint64_t sttmpc_outliers(const sttmpc_controller* c);
 /* Writes the x [states] and u [inputs] that the last plan settles for: the nearest safe to ref. */
 void sttmpc_steady_state(sttmpc_controller* c, double* x, double* u);
 
 /* Returns the size in bytes of the controller's whole state, which is the same at every step, and
- * writes the state if it fits in `capacity`. So (c, NULL, 0) asks for the size. 0 if memory ran
- * out. */
+ * writes the state if it fits in `capacity`. So (c, NULL, 0) asks for the size. */
 size_t sttmpc_save(sttmpc_controller* c, void* buffer, size_t capacity);
-/* Takes up a state saved with the same design, its seed and its limit on iterations included.
+/* Takes up a state that this or an earlier release saved with the same design, its seed and its
+ * limit on iterations included.
  * Returns NULL, or a constant string that says why the state was refused; c is then unchanged. */
 const char* sttmpc_restore(sttmpc_controller* c, const void* buffer, size_t size);
 

@@ -4,126 +4,101 @@
 #include "tube/overshoot.hpp"
 
 namespace sttmpc {
-namespace {
 
-/// A state beyond this, in the core's units, is taken as one this large in the same direction.
-/// Nothing is learned from it, and nothing is certified for it. Without any limit to set the units
-/// by, its square applies.
-constexpr double kFarState = 1e9;
-/// Keeps a difference of readings, and its scaled value, from overflowing.
-constexpr double kFarReading = 1e100;
-/// The last plan, moved on a step, is feasible by construction; this covers its rounding error.
-constexpr double kShiftTolerance = 1e-9;
+using Reading = History::Reading;
 
-double deviation(double value, double op) {
-  return std::clamp(value, -kFarReading, kFarReading) - op;
-}
+Controller::Controller(Memory& memory, const Spec& spec)
+    : spec_(&spec),
+      n_(spec.section.plant.n),
+      m_(spec.section.plant.m),
+      max_iterations_(most_iterations(spec.section)),
+      history_(memory, spec),
+      learner_(memory, spec.section.plant, spec.learning),
+      inclusion_(memory, spec.section),
+      planner_(memory, spec),
+      nearest_(memory, spec.section),
+      prior_(memory, spec.section),
+      held_(memory, spec.section),
+      newest_(memory, spec.section),
+      references_{Vector(memory, spec.tracking.goals[0].size()),
+                  Vector(memory, spec.tracking.goals[1].size())},
+      no_reference_(memory, references_[0].size()),
+      target_(memory, m_),
+      tracks_(spec.tracking.from_start),
+      plan_(memory, spec.section.horizon + 1, m_),
+      offered_(memory, spec.section.horizon + 1, m_),
+      work_(memory, n_ + m_) {}
 
-}  // namespace
-
-Controller::Controller(std::shared_ptr<const Spec> spec, std::uint64_t seed)
-    : spec_(std::move(spec)),
-      n_(spec_->section.plant.n),
-      m_(spec_->section.plant.m),
-      seed_(seed),
-      learner_(spec_->section.plant, spec_->learning),
-      inclusion_(spec_->section),
-      planner_(*spec_),
-      nearest_(spec_->section),
-      prior_(spec_->section),
-      held_(prior_),
-      newest_(prior_),
-      z_(n_),
-      last_(n_ + m_),
-      u_(spec_->units.u_op),
-      u_before_(u_),
-      reference_(spec_->tracking.output_op.size()),
-      target_(m_),
-      tracks_(spec_->tracking.from_start),
-      plan_(spec_->section.horizon + 1, m_),
-      offered_(plan_),
-      work_(n_ + m_) {
-  Reader::require(inclusion_.build(learner_.box(), prior_) && prior_.contraction < 1, "T",
-                  "is not contractive for every plant of the prior");
+Fault Controller::start() {
+  if (!inclusion_.build(learner_.box(), prior_) || !(prior_.contraction < 1)) {
+    return {"T", "is not contractive for every plant of the prior"};
+  }
   held_ = prior_;
-  max_iterations_ = most_iterations(spec_->section);
+  target_ = spec_->tracking.resting;
   planner_.set_estimate(learner_.estimate().data());
+  return {};
 }
 
-Status Controller::step(const double* x, const double* u_applied, const double* reference,
-                        double* u) {
-  if (reference != nullptr) take_reference(reference);
-  const bool finite = observe(x, u_applied);
-  const double size = largest(z_.data(), states());
-  const double far = spec_->section.limits.size() > 0 ? kFarState : kFarState * kFarState;
-  const bool measured = finite && size <= far;
-  for (int a = 0; size > far && a < states(); ++a) z_[a] *= far / size;
-  if (measured && can_learn_ && spec_->learning.learns()) learn();
-  can_learn_ = measured;
+void Controller::reseed(std::uint64_t seed) {
+  seed_[0] = static_cast<std::uint32_t>(seed >> 32);
+  seed_[1] = static_cast<std::uint32_t>(seed);
+}
+
+Status Controller::step(const Step& given, double* u) {
+  const bool has_new_reference = take_reference(given);
+  if (given.applied != nullptr) history_.correct_input(given.applied);
+  const Reading reading = observe(given.readings);
+  plan_was_certified_ = steps_ > 0 && is_guaranteed(status_);
   ++steps_;
   iterations_ = 0;
+  wanted_ = wanted_level();
   level_ = 0;
-  if (finite) {
-    const double wanted = wanted_level();
-    if (tracks_) choose_target(wanted);
-    planner_.pose(z_.data(), tracks_ ? target_.data() : nullptr);
-    if (!measured || !solve_robustly(wanted)) {
-      planner_.solve_relaxed(max_iterations_);
-      plan_ = planner_.plan();
-      status_ = Status::kRelaxed;
-    }
-  } else {
-    shift_plan();
+  std::copy(plan_[1], plan_[horizon()] + m_, plan_[0]);  // the last plan, moved on a step
+
+  if (reading == Reading::kMissing) {
     status_ = Status::kBadMeasurement;
+  } else if (reading == Reading::kFar ||
+             !(steps_ == 1 && has_new_reference ? plan_first_step() : plan_robustly(true))) {
+    if (tracks_) choose_target(true);
+    planner_.solve_relaxed(history_.z(), target_.data(), max_iterations_);
+    plan_ = planner_.plan();
+    status_ = Status::kRelaxed;
+  } else if (history_.holds_unknown_input()) {
+    status_ = Status::kBadMeasurement;  // the plan is safe only if the guess is right
   }
-  u_before_ = u_;
+  history_.begin_transition(reading == Reading::kGood);
   act(u);
   return status_;
 }
 
-void Controller::take_reference(const double* reference) {
-  if (!all_finite(reference, outputs())) return;
-  for (int i = 0; i < outputs(); ++i) {
-    reference_[i] = deviation(reference[i], spec_->tracking.output_op[i]);
+bool Controller::take_reference(const Step& given) {
+  if (given.reference == nullptr) return false;
+  const int goal = spec_->tracking.goal_of(given.reference_size);
+  if (goal < 0 || !all_finite(given.reference, references_[goal].length())) return false;
+  for (int i = 0; i < references_[goal].length(); ++i) {
+    references_[goal][i] = deviation(given.reference[i], spec_->tracking.goals[goal].output_op[i]);
   }
+  goal_ = goal;
   tracks_ = true;
+  return true;
 }
 
-bool Controller::observe(const double* x, const double* u_applied) {
-  const Units& units = spec_->units;
-  double* last_input = last_.data() + n_;
-  if (u_applied != nullptr && !all_finite(u_applied, m_)) {
-    can_learn_ = false;
-  } else if (u_applied != nullptr) {
-    for (int b = 0; b < m_; ++b) {
-      const double scaled = deviation(u_applied[b], units.u_op[b]) / units.u_scale[b];
-      last_input[b] = std::clamp(scaled, -kFarState, kFarState);
-      can_learn_ &= last_input[b] == scaled;
-      u_[b] = u_applied[b];
-    }
-  }
-  const int own = states();
-  for (int a = own; a < n_; ++a) z_[a] = a < own + m_ ? last_input[a - own] : last_[a - m_];
-  if (all_finite(x, own)) {
-    for (int a = 0; a < own; ++a) z_[a] = deviation(x[a], units.x_op[a]) / units.x_scale[a];
-    return true;
-  }
-  work_ = last_;  // becomes [z; v], which the closed loop takes
-  for (int b = 0; b < m_; ++b) work_[n_ + b] -= dot(spec_->section.K[b], last_.data(), n_);
-  for (int a = 0; a < own; ++a) {
-    z_[a] = dot(cost().loop()[a], work_.data(), n_ + m_) + cost().bias()[a];
-  }
-  return false;
+Reading Controller::observe(const double* readings) {
+  const Reading reading = history_.observe(readings, planner_.cost());
+  if (!history_.is_trusted()) return reading;
+  if (reading == Reading::kGood) learn();
+  outliers_ += reading == Reading::kFar;
+  return reading;
 }
 
 void Controller::learn() {
   // One wrong reading spoils two transitions, and a wrong plant of the prior may fit the second.
-  if (after_outlier_) {
-    after_outlier_ = !learner_.prior_explains(last_.data(), z_.data());
+  if (after_outlier_ || !spec_->learning.learns()) {
+    after_outlier_ = !learner_.prior_explains(history_.last(), history_.z());
     outliers_ += after_outlier_;
     return;
   }
-  const Learner::Verdict verdict = learner_.learn(last_.data(), z_.data());
+  const Learner::Verdict verdict = learner_.learn(history_.last(), history_.z());
   if (verdict == Learner::Verdict::kUnexplained) {
     after_outlier_ = true;
     ++outliers_;
@@ -150,19 +125,48 @@ double Controller::wanted_level() const {
   return std::min(spec_->max_level, std::pow(age, -spec_->decay / 2));
 }
 
-void Controller::choose_target(double level) {
+void Controller::choose_target(bool follows_reference) {
+  planner_.set_goal(follows_reference ? goal_ : 0);
   SteadyState& steady = planner_.steady();
-  steady.wish_for(reference_.data(), target_.data());
+  steady.wish_for((follows_reference ? references_[goal_] : no_reference_).data(), target_.data());
   const int budget = 100 * m_;
-  const bool found = nearest_.find(steady, held_, level, 0) ||
+  const bool found = nearest_.find(steady, held_, wanted_, 0) ||
                      (!(held_.box == learner_.box()) && refresh() &&
-                      nearest_.find(steady, newest_, level, budget)) ||
-                     nearest_.find(steady, held_, level, budget);
+                      nearest_.find(steady, newest_, wanted_, budget)) ||
+                     nearest_.find(steady, held_, wanted_, budget);
   // A target is only an aim: the plan's own constraints keep the limits, whichever it is.
   if (found) target_ = nearest_.input();
 }
 
-bool Controller::solve_robustly(double wanted) {
+bool Controller::plan_first_step() {
+  if (!spec_->tracking.from_start) return plan_robustly(true);
+  // The reference changes no constraint here, so not even its rounding may decide the start.
+  if (!plan_robustly(false)) return false;
+  choose_target(true);
+  planner_.pose(history_.z(), target_.data());
+  if (!optimise()) status_ = Status::kFallback;
+  return true;
+}
+
+bool Controller::plan_robustly(bool follows_reference) {
+  if (tracks_) {
+    choose_target(follows_reference);
+    planner_.pose(history_.z(), target_.data());
+    if (solve()) return true;
+    planner_.forget();  // no reference may cost a start, however hard it makes the QP
+  }
+  planner_.pose(history_.z(), nullptr);
+  return solve();
+}
+
+bool Controller::solve() {
+  if (optimise()) return true;
+  status_ = Status::kFallback;
+  return plan_was_certified_ ? planner_.certifies_old(held_, plan_)
+                             : planner_.certifies_new(held_, 0, plan_);
+}
+
+bool Controller::optimise() {
   int budget = max_iterations_;
   auto outcome = Planner::Outcome::kInfeasible;
   const auto accept = [&](double level, Status status) {
@@ -173,7 +177,7 @@ bool Controller::solve_robustly(double wanted) {
   };
   // Solves for one tube, with less excitation if it must.
   const auto attempt = [&](const Tube& tube, Status status) {
-    for (double level : {wanted, wanted / 4, 0.0}) {
+    for (double level : {wanted_, wanted_ / 4, 0.0}) {
       if (outcome == Planner::Outcome::kOutOfIterations) break;
       outcome = planner_.solve(tube, level, budget);
       iterations_ = max_iterations_ - budget;
@@ -184,110 +188,58 @@ bool Controller::solve_robustly(double wanted) {
     return false;
   };
 
-  // A plan that is safe for a larger set, and that no limit touches, is the optimum for the newest
-  // set too. Then that set's LPs can wait.
-  if (planner_.unconstrained_is_safe(held_, wanted)) return accept(wanted, Status::kOptimal);
   const bool held_is_newest = held_.box == learner_.box();
-  if (!held_is_newest && refresh() && attempt(newest_, Status::kOptimal)) {
-    std::swap(held_, newest_);
-    newest_is_built_ = false;
-    return true;
+  if (!held_is_newest) {
+    // A plan that is safe for a larger set, and that no limit touches, is the optimum for the
+    // newest set too. So that set's LPs are solved only when a constraint is active.
+    if (planner_.unconstrained_is_safe(held_, wanted_)) return accept(wanted_, Status::kOptimal);
+    if (refresh() && attempt(newest_, Status::kOptimal)) {
+      std::swap(held_, newest_);
+      newest_is_built_ = false;
+      return true;
+    }
   }
   if (attempt(held_, held_is_newest ? Status::kOptimal : Status::kFallback)) return true;
-  if (!(held_.box == prior_.box) && attempt(prior_, Status::kFallback)) {
-    held_ = prior_;
-    return true;
-  }
-  shift_plan();
-  status_ = Status::kFallback;
-  if (planner_.certifies(held_, 0, plan_, kShiftTolerance)) return true;
-  if (!tracks_) return false;
-
-  // No reference may cost a start from a feasible state, however hard it makes the QP.
-  planner_.pose(z_.data(), nullptr);
-  budget = max_iterations_;
-  outcome = Planner::Outcome::kInfeasible;
-  return attempt(held_, Status::kFallback);
+  if (held_.box == prior_.box || !attempt(prior_, Status::kFallback)) return false;
+  held_ = prior_;
+  return true;
 }
-
-void Controller::shift_plan() { std::copy(plan_[1], plan_[horizon()] + m_, plan_[0]); }
 
 void Controller::act(double* u) {
-  const Units& units = spec_->units;
+  const std::uint64_t seed = std::uint64_t{seed_[0]} << 32 | seed_[1];
   for (int b = 0; b < m_; ++b) {
-    double input = dot(spec_->section.K[b], z_.data(), n_) + plan_[0][b];
+    double input = dot(spec_->section.K[b], history_.z(), n_) + plan_[0][b];
     if (level_ > 0) {
-      const double draw = std::clamp(random_normal(seed_, steps_ * m_ + b), -3.0, 3.0);
+      const double draw = std::clamp(random_normal(seed, steps_ * m_ + b), -3.0, 3.0);
       input += level_ * spec_->section.excitation[b] * draw / 3;
     }
-    u_[b] = units.u_op[b] + units.u_scale[b] * (std::isfinite(input) ? input : 0);
+    u[b] = spec_->units.input(b, std::isfinite(input) ? input : 0);
   }
-  keep_input_limits();
-  std::copy_n(z_.data(), n_, last_.data());
-  for (int b = 0; b < m_; ++b) {
-    last_[n_ + b] = (u_[b] - units.u_op[b]) / units.u_scale[b];
-    u[b] = u_[b];
+  spec_->input_limits.clip(history_.input_before(), u);
+  if (!is_guaranteed(status_)) {
+    spec_->input_limits.keep_joint(spec_->units, history_.input_before(), u, work_.data());
   }
+  history_.commit(u);
 }
 
-void Controller::keep_input_limits() {
-  const Units& units = spec_->units;
-  // Where the actuator has been outside its range, the range prevails over the rate.
-  for (int b = 0; b < m_; ++b) {
-    const double before = std::clamp(u_before_[b], -kFarReading, kFarReading);
-    u_[b] = std::clamp(u_[b], before - units.du_max[b], before + units.du_max[b]);
-    u_[b] = std::clamp(u_[b], units.u_min[b], units.u_max[b]);
-  }
-  if (status_ == Status::kOptimal || status_ == Status::kFallback) return;
-
-  // Limits on several inputs at once: go back towards the last input, which keeps the rate limits
-  // too, or towards the operating point if the last input broke them.
-  const Matrix& G = spec_->section.G;
-  const auto load = [&](int i, const double* u) {
-    double sum = 0;
-    for (int b = 0; b < m_; ++b) sum += G[i][b] * (u[b] - units.u_op[b]) / units.u_scale[b];
-    return sum;
-  };
-  const auto is_joint = [&](int i) { return spec_->limit_kinds[i] == Spec::kInput; };
-  double* anchor = work_.data();
-  for (int b = 0; b < m_; ++b) anchor[b] = std::clamp(u_before_[b], units.u_min[b], units.u_max[b]);
-  for (int i = 0; i < G.rows(); ++i) {
-    if (is_joint(i) && !(load(i, anchor) <= 1 + kShiftTolerance)) {
-      std::copy_n(units.u_op.data(), m_, anchor);
-    }
-  }
-  for (int i = 0; i < G.rows(); ++i) {
-    const double here = is_joint(i) ? load(i, u_.data()) : 0;
-    if (here <= 1 + kShiftTolerance) continue;
-    const double there = load(i, anchor), part = std::max(0.0, (1 - there) / (here - there));
-    for (int b = 0; b < m_; ++b) u_[b] = anchor[b] + part * (u_[b] - anchor[b]);
-  }
-}
-
-void Controller::conclude(const double* x) {
-  const bool measured = observe(x, nullptr) && largest(z_.data(), states()) <= kFarState;
-  if (measured && can_learn_ && spec_->learning.learns()) learn();
-  can_learn_ = false;
+void Controller::conclude(const double* readings) {
+  observe(readings);
+  history_.end_transition();
 }
 
 void Controller::hold(const double* u, int periods) {
-  can_learn_ = false;
-  // Each period moves the past inputs on by one; after n + 1 of them nothing changes any more.
-  for (int k = 0; k < std::min(periods, n_ + 1); ++k) {
-    observe(spec_->units.x_op.data(), k == 0 ? nullptr : u);
-    std::copy(z_.begin() + states(), z_.end(), last_.begin() + states());
-  }
-  observe(spec_->units.x_op.data(), u);
+  history_.hold(u, periods);
+  if (steps_ > 0) history_.spoil();
 }
 
 bool Controller::adopt(const double* v, double* u) {
-  if (steps_ == 0 || (status_ != Status::kOptimal && status_ != Status::kFallback)) return false;
+  if (steps_ == 0 || !is_guaranteed(status_)) return false;
   for (int k = 0; k <= horizon(); ++k) {
     for (int b = 0; b < m_; ++b) {
       offered_[k][b] = k < horizon() || tracks_ ? v[k * m_ + b] / spec_->units.u_scale[b] : 0;
     }
   }
-  if (!planner_.certifies(held_, level_, offered_, kShiftTolerance / 2)) return false;
+  if (!planner_.certifies_new(held_, level_, offered_)) return false;
   plan_ = offered_;
   act(u);
   return true;

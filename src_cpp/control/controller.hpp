@@ -2,8 +2,8 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 
+#include "control/history.hpp"
 #include "control/planner.hpp"
 #include "control/target.hpp"
 #include "tube/inclusion.hpp"
@@ -12,39 +12,54 @@ namespace sttmpc {
 
 enum class Status { kOptimal, kFallback, kRelaxed, kBadMeasurement };
 
-/// Every array that a caller passes or gets is in the plant's own units. Only the constructors,
-/// save() and restore() allocate or throw. One controller is for one thread at a time.
+inline bool is_guaranteed(Status status) {
+  return status == Status::kOptimal || status == Status::kFallback;
+}
+
+/// What a step is told. Null leaves a member out.
+struct Step {
+  const double* readings = nullptr;   ///< missing if they are null or not finite
+  const double* applied = nullptr;    ///< what was sent in place of the last input
+  const double* reference = nullptr;  ///< ignored if it is not finite, or of no goal's length
+  int reference_size = 0;             ///< 0 for outputs()
+};
+
+/// Every array that a caller passes or gets is in the plant's own units. Nothing allocates or
+/// throws. One controller is for one thread at a time.
 class Controller {
  public:
-  /// Throws std::invalid_argument if the spec's tube is not contractive.
-  Controller(std::shared_ptr<const Spec> spec, std::uint64_t seed);
+  /// Only takes the memory. If that is ok(), call start(), or assign a controller of the same spec.
+  Controller(Memory& memory, const Spec& spec);
+
+  /// Builds the prior's tube. It is a fault if that is not contractive.
+  Fault start();
+  /// Sets the excitation's seed.
+  void reseed(std::uint64_t seed);
+  /// Tells a controller that has made no step the finite input until now. By default it is u_op.
+  void assume_input(const double* u) { history_.assume_input(u); }
+  /// Caps the active-set iterations of each of a step's solves.
+  void limit_iterations(int most) { max_iterations_ = most; }
 
   /// Learns from the last transition and writes the next input, which is finite and within the
-  /// input limits. `u_applied` and `reference` may be null. `u` may be the same array as either.
-  Status step(const double* x, const double* u_applied, const double* reference, double* u);
+  /// input limits. `u` may be one of the step's own arrays.
+  Status step(const Step& given, double* u);
 
   /// Swaps the last step's plan for `v`, if that is certified too, and writes the new input.
   /// `v` has N + 1 rows, as from plan(); the last counts only while tracking.
   bool adopt(const double* v, double* u);
 
-  /// Learns from the last transition, which ended at x, without making a step. The next step learns
-  /// nothing; if it is at x too, it gives the input that it would have given without this call.
-  void conclude(const double* x);
+  /// Learns from the last transition, which ended in `readings`, without making a step. The next
+  /// step learns nothing; given the same, it gives the input that it would have given without this.
+  void conclude(const double* readings);
   /// Tells of a gap after the last step: `periods` more went by, under the finite input `u`, or
-  /// under the last input if that is null. Nothing is learned across the gap.
+  /// under the last input if that is null. Nothing is learned from the inputs of the gap.
   void hold(const double* u, int periods);
 
-  /// Changes the excitation's seed, as for a copy of a fresh controller.
-  void reseed(std::uint64_t seed) { seed_ = seed; }
-  /// Caps the active-set iterations of a step's robust plan, and again those of a relaxed one.
-  void limit_iterations(int most) { max_iterations_ = most; }
-
-  int states() const { return spec_->units.states; }
-  int inputs() const { return m_; }
-  int outputs() const { return static_cast<int>(reference_.size()); }
-  int parameters() const { return static_cast<int>(spec_->units.theta_min.size()); }
-  int horizon() const { return plan_.rows() - 1; }
   const Spec& spec() const { return *spec_; }
+  const Layout& layout() const { return spec_->layout; }
+  int outputs() const { return spec_->tracking.outputs(); }
+  int parameters() const { return spec_->units.theta_min.length(); }
+  int horizon() const { return plan_.rows() - 1; }
 
   Status status() const { return status_; }
   std::uint64_t steps() const { return steps_; }
@@ -54,9 +69,13 @@ class Controller {
   /// Of the last step.
   int iterations() const { return iterations_; }
   bool tracks() const { return tracks_; }
+  /// The last input.
+  const double* input() const { return history_.input(); }
   void knowledge(double* theta, double* theta_min, double* theta_max) const;
   /// Writes N + 1 rows of v; the last is the offset that the plan ends in.
   void plan(double* v) const;
+  /// Which of the spec's goals the reference in force is for.
+  int goal() const { return goal_; }
   void reference(double* reference) const;
   /// The state and input at which the last plan comes to rest, by the estimated plant.
   void steady_state(double* x, double* u);
@@ -64,35 +83,43 @@ class Controller {
   /// The last step's problem in the core's units, from which its full QP can be written down.
   const Tube& tube() const { return held_; }
   double level() const { return level_; }
-  const double* state() const { return last_.data(); }
+  const double* state() const { return history_.last(); }
   const Vector& target() const { return target_; }
-  const Cost& cost() const { return planner_.cost(); }
+  const Planner& planner() const { return planner_; }
 
-  Fields save();
-  /// Throws std::invalid_argument, and leaves the controller unusable, if the state does not fit.
-  void restore(const Fields& state);
+  /// Lists the whole state. After entries have been set, call resume().
+  void archive(const Archive& archive);
+  /// After a fault the controller is unusable, until it resumes from a sound state.
+  Fault resume();
 
  private:
-  void take_reference(const double* reference);
-  /// Sets z_ from x. If x is not finite, sets it from the model, and returns false.
-  bool observe(const double* x, const double* u_applied);
+  /// False if it is ignored.
+  bool take_reference(const Step& given);
+  /// Completes the last transition, and learns from it if it can be trusted.
+  History::Reading observe(const double* readings);
   void learn();
   /// The excitation's level for this step, if the limits leave room for it.
   double wanted_level() const;
-  void choose_target(double level);
-  /// Sets plan_, level_, held_ and status_. False if no plan has the guarantee.
-  bool solve_robustly(double wanted);
+  /// Sets target_ for the reference in force, or else as if none had been given.
+  void choose_target(bool follows_reference);
+
+  // Each of these sets plan_, level_, held_ and status_, or returns false: no plan has the
+  // guarantee.
+  bool plan_first_step();
+  bool plan_robustly(bool follows_reference);
+  /// For the problem that is posed: optimise(), or else the last plan.
+  bool solve();
+  bool optimise();
+
   /// Whether newest_ is the tube of the learner's box, building it if need be.
   bool refresh();
-  void shift_plan();
   void act(double* u);
-  void keep_input_limits();
-  void archive(Archive& archive);
 
-  std::shared_ptr<const Spec> spec_;
+  const Spec* spec_;
   int n_, m_;
-  std::uint64_t seed_;
-  int max_iterations_ = 0;
+  std::uint32_t seed_[2] = {};  ///< in halves, which a double holds exactly
+  int max_iterations_;
+  History history_;
   Learner learner_;
   Inclusion inclusion_;
   Planner planner_;
@@ -102,17 +129,16 @@ class Controller {
   Tube newest_;
   bool newest_is_built_ = false;
 
-  Vector z_;
-  Vector last_;                 ///< [z; u] of the last step
-  Vector u_, u_before_;         ///< the last input and the one before it, in the user's units
-  bool can_learn_ = false;      ///< whether last_ was measured
-  bool after_outlier_ = false;  ///< whether the transition into last_ fitted no plant
-  Vector reference_;            ///< less the operating point
-  Vector target_;               ///< the v_s that the last plan aimed at
+  bool after_outlier_ = false;  ///< whether the last transition fitted no plant
+  int goal_ = 0;
+  Vector references_[2];  ///< for each goal, less the operating point
+  Vector no_reference_;   ///< the first goal's zero
+  Vector target_;         ///< the v_s that the last plan aimed at
   bool tracks_;
   Matrix plan_, offered_;
+  bool plan_was_certified_ = false;  ///< by the step before this one
   Vector work_;
-  double level_ = 0;  ///< of the excitation, relative to the first step's
+  double wanted_ = 0, level_ = 0;  ///< of the excitation, relative to the first step's
   Status status_ = Status::kOptimal;
   std::uint64_t steps_ = 0, restarted_at_ = 0, resets_ = 0, outliers_ = 0;
   int iterations_ = 0;

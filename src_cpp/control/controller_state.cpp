@@ -7,7 +7,7 @@ void Controller::knowledge(double* theta, double* theta_min, double* theta_max) 
   const Units& units = spec_->units;
   for (int i = 0; i < parameters(); ++i)
     theta[i] = theta_min[i] = theta_max[i] = units.theta_min[i];
-  for (std::size_t l = 0; l < units.theta_index.size(); ++l) {
+  for (int l = 0; l < units.theta_index.length(); ++l) {
     // Each bound is measured from its own end of the prior, which it then meets exactly.
     const int i = units.theta_index[l];
     const double half = spec_->learning.half_width[l];
@@ -29,77 +29,70 @@ void Controller::plan(double* v) const {
 }
 
 void Controller::reference(double* reference) const {
-  for (int i = 0; i < outputs(); ++i) reference[i] = reference_[i] + spec_->tracking.output_op[i];
+  const Values op = spec_->tracking.goals[goal_].output_op;
+  for (int i = 0; i < op.length(); ++i) reference[i] = references_[goal_][i] + op[i];
 }
 
 void Controller::steady_state(double* x, double* u) {
-  const Units& units = spec_->units;
   const double* v = plan_[horizon()];
-  std::fill(work_.begin(), work_.end(), 0.0);
+  work_.fill(0);
   if (tracks_) planner_.steady().state(v, work_.data());
-  for (int a = 0; a < states(); ++a) x[a] = units.x_op[a] + units.x_scale[a] * work_[a];
+  for (int a = 0; a < layout().states; ++a) x[a] = spec_->units.state(a, work_[a]);
   for (int b = 0; b < m_; ++b) {
-    u[b] = units.u_op[b] + units.u_scale[b] * (dot(spec_->section.K[b], work_.data(), n_) + v[b]);
+    u[b] = spec_->units.input(b, dot(spec_->section.K[b], work_.data(), n_) + v[b]);
   }
 }
 
-void Controller::archive(Archive& archive) {
+void Controller::archive(const Archive& archive) {
   constexpr double kFar = 1e210;
-  std::vector<std::uint32_t> seed = {static_cast<std::uint32_t>(seed_ >> 32),
-                                     static_cast<std::uint32_t>(seed_)};
-  archive.array("seed", seed, 0, UINT32_MAX);
-  seed_ = std::uint64_t{seed[0]} << 32 | seed[1];
-  int status = static_cast<int>(status_);
-  archive.number("status", status, 0, static_cast<int>(Status::kBadMeasurement));
-  status_ = static_cast<Status>(status);
-  archive.number("max_iterations", max_iterations_, 0, INT32_MAX);
-  archive.number("steps", steps_, 0, kMaxCount);
-  archive.number("restarted_at", restarted_at_, 0, static_cast<double>(steps_));
-  archive.number("resets", resets_, 0, kMaxCount);
-  archive.number("outliers", outliers_, 0, kMaxCount);
-  archive.number("can_learn", can_learn_, 0, 1);
-  archive.number("after_outlier", after_outlier_, 0, 1);
-  archive.number("tracks", tracks_, 0, 1);
-  archive.number("level", level_, 0, 1);
-  archive.array("last", last_, -kFar, kFar);
-  archive.array("input", u_);
-  archive.array("reference", reference_, -kFar, kFar);
-  archive.array("plan", plan_.values());
+  archive({"seed", seed_, 2, 0, UINT32_MAX});
+  archive({"status", &status_, 1, 0, static_cast<int>(Status::kBadMeasurement)});
+  archive({"max_iterations", &max_iterations_, 1, 0, INT32_MAX});
+  archive({"steps", &steps_, 1, 0, kMaxCount});
+  archive({"restarted_at", &restarted_at_, 1, 0, kMaxCount});
+  archive({"resets", &resets_, 1, 0, kMaxCount});
+  archive({"outliers", &outliers_, 1, 0, kMaxCount});
+  archive({"after_outlier", &after_outlier_, 1, 0, 1});
+  archive({"tracks", &tracks_, 1, 0, 1});
+  archive({"level", &level_, 1, 0, 1});
+  archive({"reference", references_[0], -kFar, kFar});
+  archive(Entry("second_reference", references_[1], -kFar, kFar).since(2));
+  archive(Entry("goal", &goal_, 1, 0, spec_->tracking.count - 1).since(2));
+  archive({"plan", plan_.values()});
+  history_.archive(archive);
   learner_.archive(archive);
 
   // The rest only makes the restored controller repeat this one to the last bit.
-  const int last_row = spec_->section.rows() - 1;
-  Box held = held_.box;
-  std::vector<int> held_bases = held_.bases, bases = inclusion_.bases();
-  archive.array("held_lower", held.lower, -1, 1);
-  archive.array("held_upper", held.upper, -1, 1);
-  archive.array("held_bases", held_bases, -1, last_row);
-  archive.array("bases", bases, -1, last_row);
-  archive.array("target", target_);
-  if (!archive.is_reading()) return;
+  const double last_row = spec_->section.rows() - 1;
+  archive({"held_lower", held_.box.lower, -1, 1});
+  archive({"held_upper", held_.box.upper, -1, 1});
+  archive({"held_bases", held_.bases, -1, last_row});
+  archive({"bases", inclusion_.bases(), -1, last_row});
+  archive({"target", target_});
+}
 
-  for (std::size_t l = 0; l < held.lower.size(); ++l) {
-    Reader::require(
-        held.lower[l] <= learner_.box().lower[l] && learner_.box().upper[l] <= held.upper[l],
-        "held_lower", "does not enclose the learned set");
+Fault Controller::resume() {
+  if (const Fault fault = learner_.check()) return fault;
+  if (restarted_at_ > steps_) return {"restarted_at", "is later than the last step"};
+  for (int l = 0; l < held_.box.lower.length(); ++l) {
+    if (held_.box.lower[l] > learner_.box().lower[l] ||
+        held_.box.upper[l] < learner_.box().upper[l]) {
+      return {"held_lower", "does not enclose the learned set"};
+    }
   }
-  inclusion_.set_bases(held_bases);
-  Reader::require(inclusion_.build(held, held_), "held_bases", "gives no tube");
-  inclusion_.set_bases(bases);
+  // The held tube is built again from its own bases. Meanwhile newest_ keeps the rest.
   newest_is_built_ = false;
+  newest_.box = held_.box;
+  newest_.bases = inclusion_.bases();
+  inclusion_.bases() = held_.bases;
+  inclusion_.factor_bases();
+  if (!inclusion_.build(newest_.box, held_)) return {"held_bases", "gives no tube"};
+  inclusion_.bases() = newest_.bases;
+  inclusion_.factor_bases();
+  planner_.forget();
+  planner_.set_goal(goal_);
   planner_.set_estimate(learner_.estimate().data());
-}
-
-Fields Controller::save() {
-  Fields state;
-  Archive writer = Archive::writing(state);
-  archive(writer);
-  return state;
-}
-
-void Controller::restore(const Fields& state) {
-  Archive reader = Archive::reading(state);
-  archive(reader);
+  return {};
 }
 
 }  // namespace sttmpc

@@ -4,22 +4,22 @@
 
 namespace sttmpc {
 
-CostSpec::CostSpec(const Reader& fields, const Plant& plant)
+CostSpec::CostSpec(Reader& fields, const Plant& plant)
     : stage(fields.matrix("stage_weight", plant.n + plant.m, plant.n + plant.m)),
       terminal_rate(fields.matrix("terminal_rate", plant.n, plant.n)) {}
 
-Cost::Cost(const CrossSection& section, const CostSpec& spec)
+Cost::Cost(Memory& memory, const CrossSection& section, const CostSpec& spec)
     : section_(&section),
       spec_(&spec),
-      lyapunov_(section.plant.n),
-      loop_(section.plant.n, section.plant.n + section.plant.m),
-      P_(section.plant.n, section.plant.n),
-      value_(P_),
-      bias_(section.plant.n),
-      gains_(section.horizon, section.plant.m * section.plant.n),
-      roots_(section.horizon, section.plant.m * section.plant.m),
-      work_(4 * spec.stage.values().size()),
-      adjoint_(section.plant.n) {}
+      lyapunov_(memory, section.plant.n),
+      loop_(memory, section.plant.n, section.plant.n + section.plant.m),
+      P_(memory, section.plant.n, section.plant.n),
+      value_(memory, section.plant.n, section.plant.n),
+      bias_(memory, section.plant.n),
+      gains_(memory, section.horizon, section.plant.m * section.plant.n),
+      roots_(memory, section.horizon, section.plant.m * section.plant.m),
+      work_(memory, 5 * spec.stage.values().size()),
+      adjoint_(memory, section.plant.n) {}
 
 template <class States, class Inputs>
 void Cost::factor(States n, Inputs m) {
@@ -36,7 +36,7 @@ void Cost::factor(States n, Inputs m) {
     transposed_product(M, PM, Z, width, n, width);
     axpy(1.0, W, Z, width * width);
     double *C = roots_[k], *gain = gains_[k];
-    inverse_cholesky(Z + n * width + n, width, C, m);
+    inverse_cholesky(Z + n * width + n, width, C, m, Y + m * n);
     for (int b = 0; b < m; ++b) {
       for (int a = 0; a < n; ++a) Y[b * n + a] = 0;
       for (int c = 0; c <= b; ++c) axpy(-C[b * m + c], Z + (n + c) * width, Y + b * n, n);
@@ -57,7 +57,7 @@ void Cost::update(const double* phi) {
     for (int a = 0; a < plant.n; ++a) work_[a * plant.n + i] = loop_[i][a];
   }
   if (!lyapunov_.solve(work_.data(), spec_->terminal_rate.data(), P_.data())) {
-    P_ = spec_->terminal_rate;
+    P_.values() = spec_->terminal_rate.values();
   }
   with_sizes(plant.n, plant.m, [&](auto n, auto m) { factor(n, m); });
 }

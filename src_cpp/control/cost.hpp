@@ -11,15 +11,15 @@
 namespace sttmpc {
 
 struct CostSpec {
-  CostSpec(const Reader& fields, const Plant& plant);
+  CostSpec(Reader& fields, const Plant& plant);
 
-  Matrix stage;          ///< the weight on [z; v], (n + m, n + m)
-  Matrix terminal_rate;  ///< Q + K' R K
+  Table stage;          ///< the weight on [z; v], (n + m, n + m)
+  Table terminal_rate;  ///< Q + K' R K
 };
 
 class Cost {
  public:
-  Cost(const CrossSection& section, const CostSpec& spec);
+  Cost(Memory& memory, const CrossSection& section, const CostSpec& spec);
 
   /// Factors the cost for the plant at `phi`.
   void update(const double* phi);

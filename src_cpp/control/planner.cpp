@@ -3,38 +3,39 @@
 #include "tube/overshoot.hpp"
 
 namespace sttmpc {
-namespace {
-/// A limit counts as kept up to this part of its distance from the operating point.
-constexpr double kTolerance = 1e-10;
-}  // namespace
 
-Planner::Planner(const Spec& spec)
+Planner::Planner(Memory& memory, const Spec& spec)
     : spec_(&spec),
       n_(spec.section.plant.n),
       m_(spec.section.plant.m),
       N_(spec.section.horizon),
-      cost_(spec.section, spec.cost),
-      steady_(spec.section.plant, spec.tracking),
-      constraints_(spec.section),
-      solver_((N_ + 1) * (m_ + 1)),
-      z_(n_),
-      rest_(n_),
-      start_(n_),
-      normal_((N_ + 1) * (m_ + 1)),
-      on_steady_(m_),
-      plan_(N_ + 1, m_),
-      unconstrained_(plan_),
-      path_(N_ + 1, n_ + m_),
-      on_plan_(plan_),
-      on_path_(path_) {}
+      cost_(memory, spec.section, spec.cost),
+      steady_(memory, spec.section.plant, spec.tracking),
+      constraints_(memory, spec.section),
+      solver_(memory, (N_ + 1) * (m_ + 1)),
+      z_(memory, n_),
+      rest_(memory, n_),
+      start_(memory, n_),
+      normal_(memory, (N_ + 1) * (m_ + 1)),
+      on_steady_(memory, m_),
+      plan_(memory, N_ + 1, m_),
+      unconstrained_(memory, N_ + 1, m_),
+      path_(memory, N_ + 1, n_ + m_),
+      on_plan_(memory, N_ + 1, m_),
+      on_path_(memory, N_ + 1, n_ + m_) {}
 
 void Planner::set_estimate(const double* phi) {
   cost_.update(phi);
   steady_is_current_ = false;
 }
 
+void Planner::set_goal(int goal) {
+  steady_is_current_ &= goal == goal_;
+  goal_ = goal;
+}
+
 SteadyState& Planner::steady() {
-  if (!steady_is_current_) steady_.update(cost_);
+  if (!steady_is_current_) steady_.update(cost_, spec_->tracking.goals[goal_]);
   steady_is_current_ = true;
   return steady_;
 }
@@ -46,7 +47,7 @@ void Planner::pose(const double* z, const double* target) {
   restart();
   decode();
   unconstrained_ = plan_;
-  rounding_ = 1e-13 * (largest(z, n_) + largest(plan_.data(), (N_ + 1) * m_));
+  caution_.size = largest(z, n_) + largest(plan_.data(), (N_ + 1) * m_);
 }
 
 void Planner::restart() { solver_.reset((N_ + tracks_) * m_); }
@@ -63,8 +64,12 @@ void Planner::decode() {
     for (int b = 0; b < m_; ++b) steady_input[b] = 0;
   }
   cost_.roll_out(start, solver_.point(), path_);
+  copy_path();
+}
+
+void Planner::copy_path() {
   for (int b = 0; b < m_; ++b) {
-    for (int k = 0; k < N_; ++k) plan_[k][b] = path_[k][n_ + b] + steady_input[b];
+    for (int k = 0; k < N_; ++k) plan_[k][b] = path_[k][n_ + b] + plan_[N_][b];
   }
 }
 
@@ -82,38 +87,40 @@ void Planner::encode_cut() {
   steady_.pull_back(on_steady_.data(), normal_.data() + N_ * m_);
 }
 
-void Planner::prepare(const Tube& tube, double level) {
-  // Where large numbers widen the tolerance, the limits move in by as much.
-  constraints_.prepare(tube, level, 2 * rounding_);
-}
-
-bool Planner::unconstrained_is_safe(const Tube& tube, double level) {
-  plan_ = unconstrained_;
-  prepare(tube, level);
-  if (constraints_.is_sheltered(z_.data(), plan_)) return true;
-  const auto verdict =
-      constraints_.check(z_.data(), plan_, kTolerance + rounding_, constraints_.yes_or_no());
-  if (verdict != Constraints::Verdict::kCertified) return false;
-  constraints_.seek_shelter(z_.data(), plan_);
-  return true;
-}
-
-bool Planner::certifies(const Tube& tube, double level, const Matrix& plan, double tolerance) {
-  constraints_.prepare(tube,
-                       level);  // the plan was made with its own step's margin, not this one's
+bool Planner::passes(const Matrix& plan, double tolerance) {
   return constraints_.check(z_.data(), plan, tolerance, constraints_.yes_or_no()) ==
          Constraints::Verdict::kCertified;
 }
 
-Planner::Outcome Planner::solve(const Tube& tube, double level, int& budget) {
-  prepare(tube, level);
-  restart();
+bool Planner::unconstrained_is_safe(const Tube& tube, double level) {
   plan_ = unconstrained_;
+  constraints_.prepare(tube, level, caution_);
+  if (constraints_.is_sheltered(z_.data(), plan_)) return true;
+  if (!passes(plan_, slack())) return false;
+  constraints_.seek_shelter(z_.data(), plan_);
+  return true;
+}
+
+bool Planner::certifies_new(const Tube& tube, double level, const Matrix& plan) {
+  constraints_.prepare(tube, level, caution_);
+  return passes(plan, kTolerance / 2 + kSweepError * caution_.size);
+}
+
+bool Planner::certifies_old(const Tube& tube, const Matrix& plan) {
+  constraints_.prepare(tube, 0, {});
+  return passes(plan, kTolerance);
+}
+
+Planner::Outcome Planner::solve(const Tube& tube, double level, int& budget) {
+  plan_ = unconstrained_;
+  constraints_.prepare(tube, level, caution_);
+  if (constraints_.is_sheltered(z_.data(), plan_)) return Outcome::kSolved;
+  restart();
   Overshoot overshoot(spec_->section, budget);
   for (;;) {
-    const auto verdict =
-        constraints_.check(z_.data(), plan_, kTolerance + rounding_, constraints_.whole());
+    const auto verdict = constraints_.check(z_.data(), plan_, slack(), constraints_.whole());
     if (verdict == Constraints::Verdict::kCertified) {
+      if (solver_.size() == 0) constraints_.seek_shelter(z_.data(), plan_);
       return overshoot.began() ? Outcome::kNearlySolved : Outcome::kSolved;
     }
     if (verdict == Constraints::Verdict::kUndecided) return Outcome::kInfeasible;
@@ -131,13 +138,14 @@ Planner::Outcome Planner::solve(const Tube& tube, double level, int& budget) {
 bool Planner::relax(int budget) {
   // The variables are s, then one slack for each stage.
   const Matrix& limits = spec_->section.closed_limits;
-  const double tolerance = kTolerance * (1 + largest(start_.data(), n_));
+  const double tolerance = kSolverSlack * (1 + largest(start_.data(), n_));
   for (;;) {
     cost_.roll_out(start_.data(), solver_.point(), path_);
     double worst = tolerance;
     int stage = -1, limit = 0;
     for (int i = 0; i < limits.rows(); ++i) {
-      const double room = 1 - dot(limits[i], rest_.data(), n_);
+      const double room = spec_->section.bounds[i] - dot(limits[i], rest_.data(), n_) -
+                          dot(limits[i] + n_, plan_[N_], m_);
       const double softness = spec_->softness[i];
       for (int k = 0; k < N_ + (softness > 0); ++k) {
         const double excess =
@@ -146,7 +154,7 @@ bool Planner::relax(int budget) {
       }
     }
     if (stage < 0) return all_finite(path_.data(), (N_ + 1) * (n_ + m_));
-    std::fill(normal_.begin(), normal_.end(), 0.0);
+    normal_.fill(0);
     std::copy_n(limits[limit], n_ + m_, on_path_[stage]);
     cost_.pull_back(on_path_, stage, normal_.data());
     std::fill_n(on_path_[stage], n_ + m_, 0.0);
@@ -155,18 +163,18 @@ bool Planner::relax(int budget) {
   }
 }
 
-void Planner::solve_relaxed(int budget) {
-  std::fill(on_path_.values().begin(), on_path_.values().end(), 0.0);
-  std::fill_n(plan_[N_], m_, 0.0);
+void Planner::solve_relaxed(const double* z, const double* target, int budget) {
+  on_path_.values().fill(0);
+  std::copy_n(target, m_, plan_[N_]);
   steady().state(plan_[N_], rest_.data());
-  for (int a = 0; a < n_; ++a) start_[a] = z_[a] - rest_[a];
+  for (int a = 0; a < n_; ++a) start_[a] = z[a] - rest_[a];
   const int variables = N_ * m_ + N_ + 1;
   solver_.reset(variables);
   if (!relax(budget)) {  // what is left is the unconstrained plan, which the controller saturates
     solver_.reset(variables);
     cost_.roll_out(start_.data(), solver_.point(), path_);
   }
-  for (int k = 0; k < N_; ++k) std::copy_n(path_[k] + n_, m_, plan_[k]);
+  copy_path();
 }
 
 }  // namespace sttmpc

@@ -16,10 +16,12 @@ class Planner {
     kOutOfIterations,
   };
 
-  explicit Planner(const Spec& spec);
+  Planner(Memory& memory, const Spec& spec);
 
   /// Sets the plant that the cost is for.
   void set_estimate(const double* phi);
+  /// Sets what references are for: one of the spec's goals.
+  void set_goal(int goal);
   /// Sets the state, and the v_s to aim at, or null not to track.
   void pose(const double* z, const double* target);
 
@@ -27,14 +29,20 @@ class Planner {
   bool unconstrained_is_safe(const Tube& tube, double level);
   /// Finds the best plan that keeps the limits. Each iteration takes one from `budget`.
   Outcome solve(const Tube& tube, double level, int& budget);
-  /// Whether a plan from elsewhere keeps the limits, to within `tolerance`.
-  bool certifies(const Tube& tube, double level, const Matrix& plan, double tolerance);
+  /// Whether a plan from elsewhere keeps the limits, with at least half a new plan's clearance.
+  bool certifies_new(const Tube& tube, double level, const Matrix& plan);
+  /// Whether the last step's certified plan, moved on, keeps them. It may use up its clearance.
+  bool certifies_old(const Tube& tube, const Matrix& plan);
+  /// Makes the next solve go as a new planner's would, to the last bit.
+  void forget() { constraints_.forget(); }
 
-  /// The best effort where there is no robust plan: steers the estimated plant towards the
-  /// operating point, within the input limits, at a price for breaking the others.
-  void solve_relaxed(int budget);
+  /// The best effort where there is no robust plan: steers the estimated plant to its steady
+  /// state under `target`, within the input limits, at a price for breaking the others.
+  void solve_relaxed(const double* z, const double* target, int budget);
 
   const Matrix& plan() const { return plan_; }
+  /// What the plans for the posed state keep in hand.
+  Caution caution() const { return caution_; }
   const Cost& cost() const { return cost_; }
   /// The estimated plant's steady states.
   SteadyState& steady();
@@ -43,13 +51,17 @@ class Planner {
   void restart();
   /// Turns the solver's point into plan_.
   void decode();
+  /// Sets the first N rows of plan_ from path_, which is measured from the steady state.
+  void copy_path();
   /// Turns the violated limit into normal_.
   void encode_cut();
-  void prepare(const Tube& tube, double level);
+  /// By how much a solver's plan may miss its cautious bounds.
+  double slack() const { return kSolverSlack + kSweepError * caution_.size; }
+  bool passes(const Matrix& plan, double tolerance);
   bool relax(int budget);
 
   const Spec* spec_;
-  int n_, m_, N_;
+  int n_, m_, N_, goal_ = 0;
   Cost cost_;
   SteadyState steady_;
   bool steady_is_current_ = false, tracks_ = false;
@@ -57,7 +69,7 @@ class Planner {
   ActiveSet solver_;
   Vector z_, rest_, start_, normal_, on_steady_;
   Matrix plan_, unconstrained_, path_, on_plan_, on_path_;
-  double rounding_ = 0;  ///< what the size of this problem's numbers adds to the tolerance
+  Caution caution_{kTolerance};
 };
 
 }  // namespace sttmpc

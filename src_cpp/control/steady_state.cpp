@@ -4,34 +4,49 @@
 
 namespace sttmpc {
 
-TrackingSpec::TrackingSpec(const Reader& fields, const Plant& plant)
+Goal::Goal(Reader& fields, const Plant& plant, const char* op, const char* weight, const char* map)
+    : output_op(fields.any(op)),
+      offset(fields.rows(weight, plant.n + plant.m)),
+      reference_map(fields.matrix(map, offset.rows(), size())) {}
+
+TrackingSpec::TrackingSpec(Reader& fields, const Plant& plant)
     : from_start(fields.integer("tracks", 0, 1)),
-      offset(fields.rows("offset_weight", plant.n + plant.m)),
-      output_op(fields.any("output_op")) {
-  reference_map = fields.matrix("reference_map", offset.rows(), static_cast<int>(output_op.size()));
+      resting(fields.vector("resting_input", plant.m)),
+      count(fields.has("second_output_op") ? 2 : 1) {
+  goals[0] = Goal(fields, plant, "output_op", "offset_weight", "reference_map");
+  if (count == 1) return;
+  goals[1] =
+      Goal(fields, plant, "second_output_op", "second_offset_weight", "second_reference_map");
 }
 
-SteadyState::SteadyState(const Plant& plant, const TrackingSpec& spec)
+int TrackingSpec::goal_of(int length) const {
+  int goal = count - 1;
+  while (goal >= 0 && length != 0 && length != goals[goal].size()) --goal;
+  return goal;
+}
+
+SteadyState::SteadyState(Memory& memory, const Plant& plant, const TrackingSpec& spec)
     : n_(plant.n),
       m_(plant.m),
-      spec_(&spec),
-      response_(n_, m_ + 1),
-      pull_(n_, m_ + 1),
-      error_(spec.offset.rows(), m_ + 1),
-      travel_(m_ + 1, m_ + 1),
-      offset_(m_ + 1, m_ + 1),
-      root_(m_, m_),
-      offset_root_(m_, m_),
-      system_(n_, n_),
-      hessian_(m_, m_),
-      wish_(m_),
-      best_(m_),
-      slope_(m_),
-      work_(m_) {}
+      response_(memory, n_, m_ + 1),
+      pull_(memory, n_, m_ + 1),
+      error_(memory, std::max(spec.goals[0].offset.rows(), spec.goals[1].offset.rows()), m_ + 1),
+      travel_(memory, m_ + 1, m_ + 1),
+      offset_(memory, m_ + 1, m_ + 1),
+      root_(memory, m_, m_),
+      offset_root_(memory, m_, m_),
+      system_(memory, n_, n_),
+      hessian_(memory, m_, m_),
+      wish_(memory, m_),
+      best_(memory, m_),
+      slope_(memory, m_),
+      work_(memory, m_),
+      factors_(memory, 2 * m_ * m_) {}
 
-void SteadyState::update(const Cost& cost) {
+void SteadyState::update(const Cost& cost, const Goal& goal) {
+  goal_ = &goal;
   with_sizes(n_, m_, [&](auto n, auto m) {
-    const int width = m + 1, terms = error_.rows();
+    const int width = m + 1, terms = goal.offset.rows();
     for (int i = 0; i < n; ++i) {
       for (int a = 0; a < n; ++a) system_[i][a] = (i == a) - cost.loop()[i][a];
       for (int b = 0; b < m; ++b) response_[i][b] = cost.loop()[i][n + b];
@@ -41,15 +56,15 @@ void SteadyState::update(const Cost& cost) {
     product(cost.cost_to_go().data(), response_.data(), pull_.data(), n, n, width);
     transposed_product(response_.data(), pull_.data(), travel_.data(), width, n, width);
     for (int t = 0; t < terms; ++t) {
-      product(spec_->offset[t], response_.data(), error_[t], Fixed<1>{}, n, width);
-      axpy(1.0, spec_->offset[t] + n, error_[t], m);
+      product(goal.offset[t], response_.data(), error_[t], Fixed<1>{}, n, width);
+      axpy(1.0, goal.offset[t] + n, error_[t], m);
     }
     transposed_product(error_.data(), error_.data(), offset_.data(), width, terms, width);
     for (int b = 0; b < m; ++b) {
       for (int c = 0; c < m; ++c) hessian_[b][c] = travel_[b][c] + offset_[b][c];
     }
-    inverse_cholesky(hessian_.data(), m, root_.data(), m);
-    inverse_cholesky(offset_.data(), width, offset_root_.data(), m);
+    inverse_cholesky(hessian_.data(), m, root_.data(), m, factors_.data());
+    inverse_cholesky(offset_.data(), width, offset_root_.data(), m, factors_.data());
   });
 }
 
@@ -61,8 +76,8 @@ void SteadyState::solve(const Matrix& root, Vector& out) {
 
 void SteadyState::wish_for(const double* reference, const double* last_v) {
   for (int b = 0; b < m_; ++b) slope_[b] = -offset_[b][m_] - dot(offset_[b], last_v, m_);
-  for (int t = 0; t < error_.rows(); ++t) {
-    const double output = dot(spec_->reference_map[t], reference, spec_->reference_map.cols());
+  for (int t = 0; t < goal_->offset.rows(); ++t) {
+    const double output = dot(goal_->reference_map[t], reference, goal_->size());
     axpy(output, error_[t], slope_.data(), m_);
   }
   solve(offset_root_, wish_);

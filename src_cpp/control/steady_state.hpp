@@ -9,22 +9,41 @@
 
 namespace sttmpc {
 
-/// The offset from a reference r is |offset [z_s; v_s] - reference_map (r - output_op)|.
-struct TrackingSpec {
-  TrackingSpec(const Reader& fields, const Plant& plant);
+/// What a reference is for. The offset from a reference r is
+/// |offset [z_s; v_s] - reference_map (r - output_op)|.
+struct Goal {
+  Goal() = default;
+  Goal(Reader& fields, const Plant& plant, const char* op, const char* weight, const char* map);
 
-  bool from_start;       ///< whether plans track even before a reference is given
-  Matrix offset;         ///< (terms, n + m)
-  Matrix reference_map;  ///< (terms, outputs)
-  Vector output_op;
+  /// The length of a reference.
+  int size() const { return output_op.length(); }
+
+  Values output_op;
+  Table offset;         ///< (terms, n + m)
+  Table reference_map;  ///< (terms, size)
+};
+
+struct TrackingSpec {
+  TrackingSpec(Reader& fields, const Plant& plant);
+
+  /// The goal that a reference of this length is for, or -1. A length of 0 means outputs().
+  int goal_of(int length) const;
+  int outputs() const { return goals[count - 1].size(); }
+
+  bool from_start;  ///< whether plans track even before a reference is given
+  Values resting;   ///< a v_s whose tube keeps the limits: the target until a better one is found
+  int count;        ///< of the goals
+  /// The first holds until a reference is given. A design for a system with outputs of its own has
+  /// two: the whole state, and those outputs.
+  Goal goals[2];
 };
 
 class SteadyState {
  public:
-  SteadyState(const Plant& plant, const TrackingSpec& spec);
+  SteadyState(Memory& memory, const Plant& plant, const TrackingSpec& spec);
 
-  /// Follows a change of the estimated plant.
-  void update(const Cost& cost);
+  /// Follows a change of the estimated plant, or of the goal.
+  void update(const Cost& cost, const Goal& goal);
 
   /// Sets wish(): the v_s of least offset from the reference, safe or not.
   void wish_for(const double* reference, const double* last_v);
@@ -47,13 +66,13 @@ class SteadyState {
   void solve(const Matrix& root, Vector& out);
 
   int n_, m_;
-  const TrackingSpec* spec_;
+  const Goal* goal_ = nullptr;
   Matrix response_;         ///< [X z_b], (n, m + 1)
   Matrix pull_;             ///< P_0 [X z_b]
   Matrix error_;            ///< offset [z_s; v_s] as a function of [v_s; 1]
   Matrix travel_, offset_;  ///< the two costs' quadratic forms in [v_s; 1]
   Matrix root_, offset_root_, system_, hessian_;
-  Vector wish_, best_, slope_, work_;
+  Vector wish_, best_, slope_, work_, factors_;
 };
 
 }  // namespace sttmpc

@@ -13,7 +13,7 @@ namespace sttmpc {
 
 class Target {
  public:
-  explicit Target(const CrossSection& section);
+  Target(Memory& memory, const CrossSection& section);
 
   /// Finds the v_s nearest to steady.wish() whose tube at rest keeps just clear of the limits.
   /// False if that takes more than `budget` iterations; input() is then the last iterate.

@@ -1,63 +1,76 @@
 #include "learning/learner.hpp"
 
+#include "model/tolerance.hpp"
+
 namespace sttmpc {
 namespace {
 
 int largest_group(const LearningSpec& spec) {
-  int size = 0;
-  for (const Group& group : spec.groups) size = std::max(size, group.size);
-  return size;
+  return static_cast<int>(largest(spec.group_sizes.data(), spec.groups()));
 }
 
 }  // namespace
 
-LearningSpec::LearningSpec(const Reader& fields, const Plant& plant)
+LearningSpec::LearningSpec(Reader& fields, const Plant& plant, const Layout& layout)
     : confidence(fields.integer("confidence", 0, 1)),
       membership(fields.integer("membership", 0, 1)),
       fitted_radius(fields.integer("fitted_radius", 0, 1)),
       delta(fields.number("delta", 0, 1)),
       first_estimate(fields.vector("first_estimate", plant.p, -1, 1)),
-      noise_bound(fields.vector("noise_bound", fields.integer("states", 1, plant.n), 0)),
-      sigma(fields.vector("sigma", noise_bound.size(), 1e-100)),
+      noise_bound(fields.vector("noise_bound", layout.states, 0)),
+      sigma(fields.vector("sigma", layout.states, 1e-100)),
+      group_sizes(fields.any("group_sizes", 1, plant.p)),
+      group_starts(fields.memory(), groups()),
+      group_of_row(fields.integers("group_of_row", layout.states, -1, groups() - 1)),
       paper_sigma(fields.number("paper_sigma", 0)),
       half_width(fields.vector("half_width", plant.p, 0)) {
+  if (!fields.memory().ok()) return;
   int first = 0;
-  for (double size : fields.any("group_sizes", 1, plant.p)) {
-    groups.push_back({first, static_cast<int>(size)});
-    first += groups.back().size;
+  for (int g = 0; g < groups() && first <= plant.p; ++g) {
+    group_starts[g] = first;
+    first += group(g).size;
   }
-  Reader::require(first == plant.p, "group_sizes", "does not add up to p");
-  group_of_row =
-      fields.integers("group_of_row", sigma.size(), -1, static_cast<int>(groups.size()) - 1);
+  fields.require(first == plant.p, "group_sizes", "does not add up to p");
   for (const Plant::Term& term : plant.terms) {
-    Reader::require(term.row < static_cast<int>(sigma.size()), "term_rows", "names a past input");
+    fields.require(term.row < layout.states, "term_rows", "names a past input");
   }
 }
 
-Learner::Learner(const Plant& plant, const LearningSpec& spec)
+Learner::Learner(Memory& memory, const Plant& plant, const LearningSpec& spec)
     : plant_(&plant),
       spec_(&spec),
-      projection_(plant, largest_group(spec)),
-      prior_(plant.p),
-      box_(plant.p),
-      explaining_(plant.p),
-      regressors_(static_cast<int>(spec.sigma.size()), plant.p),
-      targets_(spec.sigma.size()),
-      bounds_(spec.sigma.size()),
-      scratch_(plant.p),
-      row_norms_(spec.sigma.size(), 1.0),
-      log_risk_(2 * (std::log(std::max<double>(spec.groups.size(), 1)) - std::log(spec.delta))) {
-  for (const Group& group : spec.groups) {
-    fits_.emplace_back(group.size);
-    if (spec.membership) memories_.emplace_back(group);
+      projection_(memory, plant, largest_group(spec)),
+      prior_(memory, plant.p),
+      box_(memory, plant.p),
+      explaining_(memory, plant.p),
+      estimate_(memory, plant.p),
+      regressors_(memory, spec.sigma.length(), plant.p),
+      targets_(memory, spec.sigma.size()),
+      bounds_(memory, spec.sigma.size()),
+      scratch_(memory, plant.p),
+      row_norms_(memory, spec.sigma.size(), 1.0),
+      first_error_(memory, spec.groups()),
+      equations_(memory, spec.groups()),
+      log_risk_(2 * (std::log(std::max(spec.groups(), 1)) - std::log(spec.delta))) {
+  const auto size = [&](int g) { return static_cast<int>(spec.group_sizes[g]); };
+  fits_ = Buffer<LeastSquares>::made(memory, spec.groups(),
+                                     [&](int g) { return LeastSquares(memory, size(g)); });
+  memories_ = Buffer<Parallelotope>::made(memory, spec.membership ? spec.groups() : 0, [&](int g) {
+    return Parallelotope(memory, memory.ok() ? spec.group(g) : Group{0, size(g)});
+  });
+  if (!memory.ok()) return;
+
+  for (int g = 0; g < spec.groups(); ++g) {
+    const Group group = spec.group(g);
     double farthest = 0;  // max over the prior of |phi - phi_0|^2
     for (int l = group.first; l < group.first + group.size; ++l) {
       farthest += std::pow(1 + std::abs(spec.first_estimate[l]), 2);
     }
-    first_error_.push_back(std::sqrt(LeastSquares::kRegulariser * farthest));
+    first_error_[g] = std::sqrt(LeastSquares::kRegulariser * farthest);
   }
   for (int i = 0; i < regressors_.rows(); ++i) {
     for (int a = 0; a < plant.n + plant.m; ++a) row_norms_[i] += std::abs(plant.AB[i][a]);
+    if (spec.group_of_row[i] >= 0) ++equations_[spec.group_of_row[i]];
   }
   restart();
 }
@@ -67,14 +80,14 @@ void Learner::restart() {
   estimate_ = spec_->first_estimate;
   transitions_ = 0;
   for (Parallelotope& memory : memories_) memory.assign(box_);
-  for (std::size_t g = 0; g < fits_.size(); ++g) {
-    fits_[g].restart(estimate_.data() + spec_->groups[g].first);
+  for (int g = 0; g < spec_->groups(); ++g) {
+    fits_[g].restart(estimate_.data() + spec_->group(g).first);
   }
 }
 
 void Learner::regress(const double* last, const double* next) {
   const int width = plant_->n + plant_->m;
-  const double rounding = 1e-13 * (1 + largest(last, width));
+  const double rounding = kSweepError * (1 + largest(last, width));
   for (int i = 0; i < regressors_.rows(); ++i) {
     targets_[i] = next[i] - dot(plant_->AB[i], last, width);
     bounds_[i] = spec_->noise_bound[i] + rounding * row_norms_[i];
@@ -92,7 +105,7 @@ bool Learner::explain(Box& box) const {
     bool shrunk = false;
     for (int i = 0; i < regressors_.rows(); ++i) {
       const int g = spec_->group_of_row[i];
-      const Group group = g < 0 ? Group{0, 0} : spec_->groups[g];
+      const Group group = g < 0 ? Group{0, 0} : spec_->group(g);
       const Cut cut = intersect_strip(box, group, regressors_[i], targets_[i], bounds_[i]);
       if (cut == Cut::kEmpty) return false;
       shrunk |= cut == Cut::kShrunk;
@@ -103,7 +116,7 @@ bool Learner::explain(Box& box) const {
 }
 
 bool Learner::bound_by_memory(int g) {
-  const Group group = spec_->groups[g];
+  const Group group = spec_->group(g);
   if (group.size == 1) return true;  // an interval forgets nothing
   Parallelotope& memory = memories_[g];
   Cut cut = memory.intersect(box_, transitions_);
@@ -117,8 +130,11 @@ bool Learner::bound_by_memory(int g) {
 }
 
 bool Learner::bound_by_confidence(int g) {
-  const Group group = spec_->groups[g];
-  const double beta = std::sqrt(fits_[g].information() + log_risk_) + first_error_[g];
+  const Group group = spec_->group(g);
+  // The noises of a group's r equations may depend on each other in any way. By Hoelder's
+  // inequality, they are then sub-Gaussian together with sqrt(r) times the constant of each.
+  const double beta =
+      std::sqrt(equations_[g] * (fits_[g].information() + log_risk_)) + first_error_[g];
   fits_[g].variances(scratch_.data());
   for (int l = 0; l < group.size; ++l) {
     const double centre = fits_[g].estimate()[l], radius = beta * std::sqrt(scratch_[l]);
@@ -129,7 +145,7 @@ bool Learner::bound_by_confidence(int g) {
 
 bool Learner::bound_by_fitted_radius(int g) {
   if (transitions_ < 4) return true;
-  const Group group = spec_->groups[g];
+  const Group group = spec_->group(g);
   const double k = static_cast<double>(transitions_), sigma = spec_->paper_sigma;
   const double n = regressors_.rows(), m = plant_->m;
   const double epsilon = 40 * sigma * sigma *
@@ -149,13 +165,13 @@ bool Learner::absorb() {
   for (int i = 0; i < regressors_.rows(); ++i) {
     const int g = spec_->group_of_row[i];
     if (g < 0) continue;
-    fits_[g].update(regressors_[i] + spec_->groups[g].first, targets_[i], spec_->sigma[i]);
+    fits_[g].update(regressors_[i] + spec_->group(g).first, targets_[i], spec_->sigma[i]);
   }
-  for (int g = 0; g < static_cast<int>(fits_.size()); ++g) {
+  for (int g = 0; g < spec_->groups(); ++g) {
     if (spec_->membership && !bound_by_memory(g)) return false;
     if (spec_->confidence && !bound_by_confidence(g)) return false;
     if (spec_->fitted_radius && !bound_by_fitted_radius(g)) return false;
-    if (!projection_.project(fits_[g], spec_->groups[g], box_, estimate_.data())) return false;
+    if (!projection_.project(fits_[g], spec_->group(g), box_, estimate_.data())) return false;
   }
   return true;
 }
@@ -182,44 +198,35 @@ Learner::Verdict Learner::learn(const double* last, const double* next) {
 
 bool Learner::inside_faces(const Box& box) {
   if (plant_->faces.rows() == 0) return true;
-  for (std::size_t g = 0; g < fits_.size(); ++g) {
-    if (!projection_.project(fits_[g], spec_->groups[g], box, scratch_.data())) return false;
+  for (int g = 0; g < spec_->groups(); ++g) {
+    if (!projection_.project(fits_[g], spec_->group(g), box, scratch_.data())) return false;
   }
   return true;
 }
 
-void Learner::archive(Archive& archive) {
-  archive.number("transitions", transitions_, 0, kMaxCount);
-  archive.array("estimate", estimate_, -1, 1);
-  archive.array("lower", box_.lower, -1, 1);
-  archive.array("upper", box_.upper, -1, 1);
-  Vector packed;
-  for (const LeastSquares& fit : fits_) {
-    packed.resize(packed.size() + fit.packed_size());
-    fit.pack(packed.data() + packed.size() - fit.packed_size());
-  }
-  archive.array("least_squares", packed, -1e100, 1e100);
-  Vector shapes;
+void Learner::archive(const Archive& archive) {
+  archive({"transitions", &transitions_, 1, 0, kMaxCount});
+  archive({"estimate", estimate_, -1, 1});
+  archive({"lower", box_.lower, -1, 1});
+  archive({"upper", box_.upper, -1, 1});
+  // A name is listed even if no group has an entry for it.
+  for (const char* name : {"least_squares", "parallelotopes"}) archive({name, scratch_.data(), 0});
+  for (LeastSquares& fit : fits_) fit.archive(archive);
   for (Parallelotope& memory : memories_) {
-    shapes.insert(shapes.end(), memory.values().begin(), memory.values().end());
+    archive({"parallelotopes", memory.values(), -1e100, 1e100});
   }
-  archive.array("parallelotopes", shapes, -1e100, 1e100);
-  if (!archive.is_reading()) return;
+}
 
-  const double* shape = shapes.data();
-  for (Parallelotope& memory : memories_) {
-    std::copy_n(shape, memory.values().size(), memory.values().data());
-    shape += memory.values().size();
-  }
-  const double* next = packed.data();
-  for (LeastSquares& fit : fits_) {
-    Reader::require(fit.unpack(next), "least_squares", "is not a factored covariance");
-    next += fit.packed_size();
+Fault Learner::check() const {
+  for (const LeastSquares& fit : fits_) {
+    if (!fit.is_consistent()) return {"least_squares", "is not a factored covariance"};
   }
   for (int l = 0; l < plant_->p; ++l) {
-    Reader::require(box_.lower[l] <= estimate_[l] && estimate_[l] <= box_.upper[l], "estimate",
-                    "lies outside its bounds");
+    if (!(box_.lower[l] <= estimate_[l] && estimate_[l] <= box_.upper[l])) {
+      return {"estimate", "lies outside its bounds"};
+    }
   }
+  return {};
 }
 
 }  // namespace sttmpc

@@ -6,24 +6,28 @@
 #include "learning/least_squares.hpp"
 #include "learning/parallelotope.hpp"
 #include "learning/parameter_set.hpp"
+#include "model/layout.hpp"
 
 namespace sttmpc {
 
 struct LearningSpec {
-  LearningSpec(const Reader& fields, const Plant& plant);
+  LearningSpec(Reader& fields, const Plant& plant, const Layout& layout);
 
-  bool learns() const { return !groups.empty() && (confidence || membership || fitted_radius); }
+  bool learns() const { return groups() > 0 && (confidence || membership || fitted_radius); }
+  int groups() const { return group_sizes.length(); }
+  Group group(int g) const { return {group_starts[g], static_cast<int>(group_sizes[g])}; }
 
   bool confidence;     ///< the self-normalised box of Abbasi-Yadkori, Pal and Szepesvari (2011)
   bool membership;     ///< the strips |z - D phi| <= noise_bound
   bool fitted_radius;  ///< the radius behind the paper's table
   double delta;
-  Vector first_estimate;
-  Vector noise_bound, sigma;  ///< one for each of the plant's own states
-  std::vector<Group> groups;
-  std::vector<int> group_of_row;  ///< -1 for an equation without parameters
+  Values first_estimate;
+  Values noise_bound, sigma;  ///< one for each of the plant's own states
+  Values group_sizes;
+  Buffer<int> group_starts;
+  Buffer<int> group_of_row;  ///< -1 for an equation without parameters
   double paper_sigma;
-  Vector half_width;  ///< of the prior, in the user's units
+  Values half_width;  ///< of the prior, in the user's units
 };
 
 class Learner {
@@ -34,7 +38,7 @@ class Learner {
     kRestarted,    ///< the transition contradicted the learned set, so learning began anew
   };
 
-  Learner(const Plant& plant, const LearningSpec& spec);
+  Learner(Memory& memory, const Plant& plant, const LearningSpec& spec);
 
   /// Takes in the transition from `last` = [z; u] to the measured state `next`.
   Verdict learn(const double* last, const double* next);
@@ -44,7 +48,9 @@ class Learner {
 
   const Box& box() const { return box_; }
   const Vector& estimate() const { return estimate_; }
-  void archive(Archive& archive);
+  void archive(const Archive& archive);
+  /// Judges a state from an archive.
+  Fault check() const;
 
  private:
   void restart();
@@ -61,15 +67,16 @@ class Learner {
 
   const Plant* plant_;
   const LearningSpec* spec_;
-  std::vector<LeastSquares> fits_;
-  std::vector<Parallelotope> memories_;  ///< one for each group, with set membership
+  Buffer<LeastSquares> fits_;
+  Buffer<Parallelotope> memories_;  ///< one for each group, with set membership
   Projection projection_;
   Box prior_, box_, explaining_;
   Vector estimate_;
   std::uint64_t transitions_ = 0;
   Matrix regressors_;  ///< D, in z = D phi + w
-  Vector targets_, bounds_, scratch_, row_norms_, first_error_;
-  double log_risk_;  ///< 2 ln(1 / delta), with delta split between the groups
+  Vector targets_, bounds_, scratch_, row_norms_;
+  Vector first_error_, equations_;  ///< of each group
+  double log_risk_;                 ///< 2 ln(1 / delta), with delta split between the groups
 };
 
 }  // namespace sttmpc

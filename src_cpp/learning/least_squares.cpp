@@ -2,11 +2,12 @@
 
 namespace sttmpc {
 
-LeastSquares::LeastSquares(int p) : p_(p), Ut_(p, p), D_(p), estimate_(p), gain_(p) {}
+LeastSquares::LeastSquares(Memory& memory, int p)
+    : p_(p), Ut_(memory, p, p), D_(memory, p), estimate_(memory, p), gain_(memory, p) {}
 
 void LeastSquares::restart(const double* first_estimate) {
-  std::fill(Ut_.values().begin(), Ut_.values().end(), 0.0);
-  std::fill(D_.begin(), D_.end(), 1 / kRegulariser);
+  Ut_.values().fill(0);
+  D_.fill(1 / kRegulariser);
   std::copy_n(first_estimate, p_, estimate_.data());
   information_ = 0;
 }
@@ -49,23 +50,18 @@ void LeastSquares::root(double* out, int stride) const {
   }
 }
 
-void LeastSquares::pack(double* out) const {
-  *out++ = information_;
-  for (const Vector* part : {&estimate_, &D_, &Ut_.values()}) {
-    out = std::copy(part->begin(), part->end(), out);
+void LeastSquares::archive(const Archive& archive) {
+  archive({"least_squares", &information_, 1, 0, 1e100});
+  for (Vector* part : {&estimate_, &D_, &Ut_.values()}) {
+    archive({"least_squares", *part, -1e100, 1e100});
   }
 }
 
-bool LeastSquares::unpack(const double* in) {
-  information_ = *in++;
-  for (Vector* part : {&estimate_, &D_, &Ut_.values()}) {
-    std::copy_n(in, part->size(), part->data());
-    in += part->size();
-  }
+bool LeastSquares::is_consistent() const {
   // det V / det Lambda can be read from D too, and the two must agree.
   double from_factors = 0;
   for (double entry : D_) from_factors -= std::log(entry * kRegulariser);
-  return information_ >= 0 && std::abs(from_factors - information_) <= 1e-3 * (1 + information_);
+  return std::abs(from_factors - information_) <= 1e-3 * (1 + information_);
 }
 
 }  // namespace sttmpc

@@ -3,7 +3,7 @@
 // The factors stay positive definite under rounding, however long the run.
 #pragma once
 
-#include "model/fields.hpp"
+#include "model/archive.hpp"
 
 namespace sttmpc {
 
@@ -12,7 +12,7 @@ class LeastSquares {
   /// The weight of the first estimate: Lambda = kRegulariser * I.
   static constexpr double kRegulariser = 0.01;
 
-  explicit LeastSquares(int p);
+  LeastSquares(Memory& memory, int p);
 
   void restart(const double* first_estimate);
 
@@ -27,11 +27,9 @@ class LeastSquares {
   /// Writes the transpose of U D^(1/2), with rows `stride` apart.
   void root(double* out, int stride) const;
 
-  /// The state as 1 + p (p + 2) numbers.
-  int packed_size() const { return 1 + p_ * (p_ + 2); }
-  void pack(double* out) const;
-  /// False if the numbers are not such a state.
-  bool unpack(const double* in);
+  void archive(const Archive& archive);
+  /// Whether a state from an archive is one that update() can reach.
+  bool is_consistent() const;
 
  private:
   int p_;

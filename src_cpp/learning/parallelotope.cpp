@@ -2,15 +2,15 @@
 
 namespace sttmpc {
 
-Parallelotope::Parallelotope(Group group)
+Parallelotope::Parallelotope(Memory& memory, Group group)
     : group_(group),
-      shape_(group.size + 1, group.size),
-      cube_(group.size),
-      slope_(group.size),
-      work_(group.size) {}
+      shape_(memory, group.size + 1, group.size),
+      cube_(memory, group.size),
+      slope_(memory, group.size),
+      work_(memory, group.size) {}
 
 void Parallelotope::assign(const Box& box) {
-  std::fill(values().begin(), values().end(), 0.0);
+  values().fill(0);
   for (int i = 0; i < group_.size; ++i) {
     const double low = box.lower[group_.first + i], high = box.upper[group_.first + i];
     shape_[i][i] = (high - low) / 2 + kBoundMargin;
@@ -27,8 +27,8 @@ Cut Parallelotope::intersect(const double* regressor, double target, double boun
   bound += 1e-11 * p * largest(regressor, p);
 
   // First shorten each edge as far as the strip allows.
-  std::fill(cube_.lower.begin(), cube_.lower.end(), -1.0);
-  std::fill(cube_.upper.begin(), cube_.upper.end(), 1.0);
+  cube_.lower.fill(-1);
+  cube_.upper.fill(1);
   const Cut cut = intersect_strip(cube_, {0, p}, slope_.data(), target, bound);
   if (cut == Cut::kEmpty) return cut;
   double reach = 0;
@@ -62,14 +62,14 @@ Cut Parallelotope::intersect(const double* regressor, double target, double boun
 Cut Parallelotope::intersect(const Box& box, std::uint64_t turn) {
   const int i = static_cast<int>(turn % group_.size);
   const double low = box.lower[group_.first + i], high = box.upper[group_.first + i];
-  std::fill(work_.begin(), work_.end(), 0.0);
+  work_.fill(0);
   work_[i] = 1;
   return intersect(work_.data(), (high + low) / 2, (high - low) / 2);
 }
 
 bool Parallelotope::bound(Box& box) {
   const int p = group_.size;
-  std::fill(work_.begin(), work_.end(), 0.0);
+  work_.fill(0);
   for (int i = 0; i < p; ++i) {
     for (int l = 0; l < p; ++l) work_[l] += std::abs(shape_[i][l]);
   }

@@ -13,7 +13,7 @@ namespace sttmpc {
 /// { centre + sum_i s_i edge_i : |s_i| <= 1 }, for the parameters of one group.
 class Parallelotope {
  public:
-  explicit Parallelotope(Group group);
+  Parallelotope(Memory& memory, Group group);
 
   /// Makes it the group's part of `box`.
   void assign(const Box& box);

@@ -29,13 +29,13 @@ Cut intersect_strip(Box& box, Group group, const double* regressor, double targe
   return Cut::kShrunk;
 }
 
-Projection::Projection(const Plant& plant, int largest_group)
+Projection::Projection(Memory& memory, const Plant& plant, int largest_group)
     : plant_(&plant),
-      solver_(std::max(largest_group, 1)),
-      root_(largest_group, largest_group),
-      start_(largest_group),
-      normal_(largest_group),
-      cut_(largest_group) {}
+      solver_(memory, std::max(largest_group, 1)),
+      root_(memory, largest_group, largest_group),
+      start_(memory, largest_group),
+      normal_(memory, largest_group),
+      cut_(memory, largest_group) {}
 
 double Projection::worst_violation(Group group, const Box& box, const double* phi) {
   double worst = 0;

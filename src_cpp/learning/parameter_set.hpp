@@ -32,7 +32,7 @@ Cut intersect_strip(Box& box, Group group, const double* regressor, double targe
 /// in the norm of V. Clipping instead would spoil the fit wherever parameters are correlated.
 class Projection {
  public:
-  Projection(const Plant& plant, int largest_group);
+  Projection(Memory& memory, const Plant& plant, int largest_group);
 
   /// Writes the group's entries of `phi`. False if the box misses the prior's faces.
   bool project(const LeastSquares& fit, Group group, const Box& box, double* phi);

@@ -2,16 +2,20 @@
 
 namespace sttmpc {
 
-Vertices::Vertices(const Plant& plant, int capacity)
-    : plant_(&plant), points_(capacity, plant.p), incidence_(capacity), height_(capacity) {
-  const int dimension = static_cast<int>(plant.varying.size());
-  Reader::require(capacity == 0 || (dimension <= kMaxDimension && (1 << dimension) <= capacity &&
-                                    plant.faces.rows() <= kMaxFaces),
-                  "max_vertices", "is too small for the prior");
+bool Vertices::fit(const Plant& plant, int capacity) {
+  const int dimension = plant.varying.length();
+  return dimension <= kMaxDimension && (1 << dimension) <= capacity &&
+         plant.faces.rows() <= kMaxFaces;
 }
 
+Vertices::Vertices(Memory& memory, const Plant& plant, int capacity)
+    : plant_(&plant),
+      points_(memory, capacity, plant.p),
+      incidence_(memory, capacity),
+      height_(memory, capacity) {}
+
 bool Vertices::enumerate(const Box& box) {
-  const int dimension = static_cast<int>(plant_->varying.size());
+  const int dimension = plant_->varying.length();
   size_ = 1 << dimension;
   for (int j = 0; j < size_; ++j) {
     unsigned long sides = 0;

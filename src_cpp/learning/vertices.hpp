@@ -12,8 +12,11 @@ class Vertices {
  public:
   static constexpr int kMaxDimension = 14, kMaxFaces = 100;
 
-  /// Throws std::invalid_argument past the limits above, or if the box's corners do not fit.
-  Vertices(const Plant& plant, int capacity);
+  /// Whether the prior is within the limits above, and `capacity` holds its box's corners.
+  static bool fit(const Plant& plant, int capacity);
+
+  /// To enumerate, they must fit().
+  Vertices(Memory& memory, const Plant& plant, int capacity);
 
   /// False if the set is empty, or has more vertices than there is room for.
   bool enumerate(const Box& box);
@@ -31,7 +34,7 @@ class Vertices {
   const Plant* plant_;
   int size_ = 0;
   Matrix points_;
-  std::vector<Incidence> incidence_;
+  Buffer<Incidence> incidence_;
   Vector height_;  ///< above the face that is being cut
 };
 

@@ -2,29 +2,54 @@
 
 namespace sttmpc {
 
-Plant::Plant(const Reader& fields)
+namespace {
+
+/// The numbers below `count` for which `holds` is true.
+template <class Holds>
+Buffer<int> those(Memory& memory, int count, Holds holds) {
+  int size = 0;
+  for (int i = 0; i < count; ++i) size += holds(i);
+  Buffer<int> found(memory, size);
+  for (int i = 0, at = 0; memory.ok() && i < count; ++i) {
+    if (holds(i)) found[at++] = i;
+  }
+  return found;
+}
+
+}  // namespace
+
+Plant::Plant(Reader& fields)
     : n(fields.integer("n", 1, 1000)),
       m(fields.integer("m", 1, 1000)),
       p(fields.integer("p", 0, 10000)),
       AB(fields.matrix("AB", n, n + m)),
-      face_bounds(fields.any("face_bounds")) {
-  faces = fields.matrix("faces", static_cast<int>(face_bounds.size()), p);
-  const Vector& values = fields.any("term_values");
-  const auto parameters = fields.integers("term_parameters", values.size(), 0, p - 1);
-  const auto rows = fields.integers("term_rows", values.size(), 0, n - 1);
-  const auto columns = fields.integers("term_columns", values.size(), 0, n + m);
-  std::vector<bool> varies(p);
-  for (std::size_t t = 0; t < values.size(); ++t) {
-    terms.push_back({parameters[t], rows[t], columns[t], values[t]});
-    if (!is_bias(terms[t])) varies[parameters[t]] = true;
-  }
-  for (int l = 0; l < p; ++l) {
-    for (int f = 0; f < faces.rows(); ++f) varies[l] = varies[l] || faces[f][l] != 0;
-    if (varies[l]) varying.push_back(l);
-  }
+      face_bounds(fields.any("face_bounds")),
+      faces(fields.matrix("faces", face_bounds.length(), p)) {
+  const Values values = fields.any("term_values");
+  const Values parameters = fields.vector("term_parameters", values.size(), 0, p - 1);
+  const Values rows = fields.vector("term_rows", values.size(), 0, n - 1);
+  const Values columns = fields.vector("term_columns", values.size(), 0, n + m);
+  fields.require(std::is_sorted(parameters.begin(), parameters.end()), "term_parameters",
+                 "is not sorted");
+  if (fields.fault()) return;
+
+  Memory& memory = fields.memory();
+  terms = Buffer<Term>::made(memory, values.length(), [&](int t) {
+    return Term{static_cast<int>(parameters[t]), static_cast<int>(rows[t]),
+                static_cast<int>(columns[t]), values[t]};
+  });
+  varying = those(memory, p, [&](int l) {
+    const auto [first, last] = std::equal_range(parameters.begin(), parameters.end(), l);
+    bool varies = first != last && columns[first - parameters.begin()] < n + m;
+    for (int f = 0; f < faces.rows(); ++f) varies = varies || faces[f][l] != 0;
+    return varies;
+  });
+  uncertain_columns = those(memory, n + m, [&](int a) {
+    return std::find(columns.begin(), columns.end(), a) != columns.end();
+  });
 }
 
-void Plant::closed_loop(const double* phi, const Matrix& K, double* loop, double* bias) const {
+void Plant::closed_loop(const double* phi, Table K, double* loop, double* bias) const {
   const int width = n + m;
   std::copy_n(AB.data(), n * width, loop);
   if (bias != nullptr) std::fill_n(bias, n, 0.0);

@@ -1,18 +1,16 @@
 // The uncertain plant in the core's own units.
 //
-// States and inputs are scaled deviations from the operating point. The state z is the plant's
-// state followed by any past inputs, newest first. The parameters phi are theta mapped to [-1, 1].
+// States and inputs are scaled deviations from the operating point, and the state z is laid out as
+// in Layout. The parameters phi are theta mapped to [-1, 1].
 #pragma once
 
-#include <vector>
-
-#include "model/fields.hpp"
+#include "model/reader.hpp"
 
 namespace sttmpc {
 
 /// A box of parameters.
 struct Box {
-  explicit Box(int p) : lower(p, -1.0), upper(p, 1.0) {}
+  Box(Memory& memory, int p) : lower(memory, p, -1.0), upper(memory, p, 1.0) {}
   bool operator==(const Box& other) const { return lower == other.lower && upper == other.upper; }
 
   Vector lower, upper;
@@ -26,19 +24,20 @@ struct Plant {
     double value;
   };
 
-  explicit Plant(const Reader& fields);
+  explicit Plant(Reader& fields);
 
   bool is_bias(const Term& term) const { return term.column == n + m; }
 
   /// Writes [A + B K, B], of shape (n, n + m), and the bias if it is wanted.
-  void closed_loop(const double* phi, const Matrix& K, double* loop, double* bias = nullptr) const;
+  void closed_loop(const double* phi, Table K, double* loop, double* bias = nullptr) const;
 
   int n, m, p;
-  Matrix AB;                ///< (n, n + m) at phi = 0
-  std::vector<Term> terms;  ///< sorted by parameter, then column
-  Matrix faces;             ///< (faces, p)
-  Vector face_bounds;
-  std::vector<int> varying;  ///< the parameters that enter A, B or a face
+  Table AB;  ///< (n, n + m) at phi = 0
+  Values face_bounds;
+  Table faces;                    ///< (faces, p)
+  Buffer<Term> terms;             ///< sorted by parameter, then column
+  Buffer<int> varying;            ///< the parameters that enter A, B or a face
+  Buffer<int> uncertain_columns;  ///< the columns of [A B] that a parameter enters
 };
 
 }  // namespace sttmpc

@@ -28,20 +28,20 @@ void rotate(double c, double s, double* x, double* y, int n) {
 
 }  // namespace
 
-ActiveSet::ActiveSet(int capacity)
-    : point_(padded(capacity)),
-      basis_(static_cast<std::size_t>(capacity) * padded(capacity)),
-      triangle_(basis_.size()),
-      diagonal_(capacity),
-      inverse_diagonal_(capacity),
-      scales_(capacity),
-      multipliers_(capacity),
-      floors_(capacity),
-      tags_(capacity),
-      inside_(capacity),
-      outside_(padded(capacity)),
-      weights_(capacity) {
-  reset(capacity);
+ActiveSet::ActiveSet(Memory& memory, int capacity)
+    : point_(memory, padded(capacity)),
+      basis_(memory, static_cast<std::uint64_t>(capacity) * padded(capacity)),
+      triangle_(memory, basis_.size()),
+      diagonal_(memory, capacity),
+      inverse_diagonal_(memory, capacity),
+      scales_(memory, capacity),
+      multipliers_(memory, capacity),
+      floors_(memory, capacity),
+      tags_(memory, capacity),
+      inside_(memory, capacity),
+      outside_(memory, padded(capacity)),
+      weights_(memory, capacity) {
+  if (memory.ok()) reset(capacity);
 }
 
 void ActiveSet::reset(int variables, double precision) {

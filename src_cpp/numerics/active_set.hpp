@@ -3,7 +3,6 @@
 #pragma once
 
 #include <limits>
-#include <vector>
 
 #include "numerics/dense.hpp"
 
@@ -13,13 +12,13 @@ namespace sttmpc {
 /// one at a time. After each add, s + sum_i multiplier(i) normal_i = 0.
 ///
 /// It keeps a thin QR factorisation of the active normals, so an add or a drop costs
-/// O(variables x active). Only the constructor allocates.
+/// O(variables x active).
 class ActiveSet {
  public:
   enum class Outcome { kAdded, kInfeasible, kOutOfIterations };
 
   /// `capacity` is the most variables.
-  explicit ActiveSet(int capacity);
+  ActiveSet(Memory& memory, int capacity);
 
   /// s = 0, with nothing active. `precision` is the relative error of the normals to come.
   void reset(int variables, double precision = 1e-15);
@@ -79,7 +78,7 @@ class ActiveSet {
   Vector scales_;            // 1 / |normal|
   Vector multipliers_;       // of the scaled normals
   Vector floors_;            // the least that each multiplier may be
-  std::vector<int> tags_;
+  Buffer<int> tags_;
 
   // The entering normal, times scale_, is Q inside_ + outside_, and inside_ = R weights_.
   double scale_ = 1;

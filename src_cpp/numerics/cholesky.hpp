@@ -3,15 +3,19 @@
 
 #include <limits>
 
-#include "numerics/dense.hpp"
+#include "numerics/factor.hpp"
 
 namespace sttmpc {
 
-/// Only the constructor allocates. Call the rest inside vectorised() to get AVX2.
+/// Call its methods inside vectorised() to get AVX2.
 class Cholesky {
  public:
-  explicit Cholesky(int n)
-      : n_(n), stride_(padded(n)), upper_(stride_, stride_), lower_(n, stride_), inverse_(n) {}
+  Cholesky(Memory& memory, int n)
+      : n_(n),
+        stride_(padded(n)),
+        upper_(memory, stride_, stride_),
+        lower_(memory, n, stride_),
+        inverse_(memory, n) {}
 
   /// Factors the symmetric part of H. False if that is not positive definite to working precision.
   bool factor(const double* H) {
@@ -64,14 +68,12 @@ class Cholesky {
 
   bool finish_row(int top, int i, double diagonal) {
     double* row = upper_[i];
-    for (int k = top; k < i; ++k) axpy(-upper_[k][i], upper_[k] + top, row + top, stride_ - top);
-    const double pivot = row[i];
+    const double pivot = cholesky_row(upper_.data(), stride_, top, i, 0);
     if (!(pivot > 0 && pivot > 4 * n_ * std::numeric_limits<double>::epsilon() * diagonal)) {
       return false;
     }
     least_share_ = std::min(least_share_, pivot / diagonal);
-    const double inverse = inverse_[i] = 1 / std::sqrt(pivot);
-    for (int j = top; j < stride_; j += kLanes) lanes(row + j) *= inverse;
+    inverse_[i] = 1 / std::sqrt(pivot);
     for (int j = top; j <= i; ++j) row[j] = 0;
     for (int j = i + 1; j < n_; ++j) lower_[j][i] = row[j];
     return true;

@@ -6,32 +6,49 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <vector>
 
+#include "numerics/memory.hpp"
 #include "numerics/simd.hpp"
 
 namespace sttmpc {
 
-using Vector = std::vector<double>;
+/// Nearly the largest double. It stands for no bound.
+constexpr double kHuge = 1.7e308;
+
+using Vector = Buffer<double>;
+using Values = Span<const double>;
+
+/// A constant row-major matrix that something else owns. `M[i]` is row i.
+class Table {
+ public:
+  Table() = default;
+  Table(const double* values, int rows, int cols) : values_(values), rows_(rows), cols_(cols) {}
+
+  int rows() const { return rows_; }
+  int cols() const { return cols_; }
+  const double* data() const { return values_; }
+  const double* operator[](int row) const { return values_ + std::ptrdiff_t{row} * cols_; }
+  Values values() const { return {values_, static_cast<std::size_t>(rows_) * cols_}; }
+
+ private:
+  const double* values_ = nullptr;
+  int rows_ = 0, cols_ = 0;
+};
 
 /// A row-major matrix, sized once. `M[i]` is row i.
 class Matrix {
  public:
   Matrix() = default;
-  Matrix(int rows, int cols)
-      : rows_(rows), cols_(cols), values_(static_cast<std::size_t>(rows) * cols) {}
-  Matrix(int rows, int cols, const double* values) : Matrix(rows, cols) {
-    std::copy_n(values, values_.size(), values_.data());
-  }
+  Matrix(Memory& memory, int rows, int cols)
+      : rows_(rows), cols_(cols), values_(memory, static_cast<std::uint64_t>(rows) * cols) {}
 
+  operator Table() const { return {data(), rows_, cols_}; }
   int rows() const { return rows_; }
   int cols() const { return cols_; }
   double* data() { return values_.data(); }
   const double* data() const { return values_.data(); }
-  double* operator[](int row) { return data() + static_cast<std::ptrdiff_t>(row) * cols_; }
-  const double* operator[](int row) const {
-    return data() + static_cast<std::ptrdiff_t>(row) * cols_;
-  }
+  double* operator[](int row) { return data() + std::ptrdiff_t{row} * cols_; }
+  const double* operator[](int row) const { return data() + std::ptrdiff_t{row} * cols_; }
   Vector& values() { return values_; }
   const Vector& values() const { return values_; }
 

@@ -32,22 +32,29 @@ bool solve_in_place(double* M, double* B, Size n, Cols cols) {
   return true;
 }
 
+/// One row of the Cholesky factorisation S = U'U, in place. It takes the finished rows from `top`
+/// on out of row i, and divides by the root of the pivot, which is first raised to `least`. All
+/// columns from `top` up to `stride` take part, and rows lie that far apart. Returns the pivot.
+inline double cholesky_row(double* U, int stride, int top, int i, double least) {
+  double* row = U + i * stride;
+  for (int k = top; k < i; ++k) {
+    axpy(-U[k * stride + i], U + k * stride + top, row + top, stride - top);
+  }
+  const double pivot = row[i], scale = 1 / std::sqrt(std::max(pivot, least));
+  for (int j = top; j < stride; ++j) row[j] *= scale;
+  return pivot;
+}
+
 /// Writes C = L^-1 (n, n), where L L' = S and S's rows lie `stride` apart. Then S^-1 = C' C.
 /// A pivot that rounding has wiped out is raised to a small part of its diagonal entry.
+/// `work` has 2 n^2 entries.
 template <class Size>
-void inverse_cholesky(const double* S, int stride, double* C, Size n) {
-  for (int i = 0; i < n; ++i) {
-    double* row = C + i * n;
-    for (int j = 0; j < n; ++j) row[j] = 0;
-    double pivot = S[i * stride + i];
-    for (int k = 0; k < i; ++k) {
-      const double entry = dot(C + k * n, S + i * stride, k + 1);  // L(i, k)
-      pivot -= entry * entry;
-      axpy(-entry, C + k * n, row, k + 1);
-    }
-    row[i] = 1;
-    const double scale = 1 / std::sqrt(std::max(pivot, 1e-14 * S[i * stride + i] + 1e-300));
-    for (int j = 0; j <= i; ++j) row[j] *= scale;
+void inverse_cholesky(const double* S, int stride, double* C, Size n, double* work) {
+  for (int i = 0; i < n; ++i) {  // the factorisation turns [S I] into [L' L^-1]
+    double* row = work + i * 2 * n;
+    for (int j = 0; j < n; ++j) row[j] = S[i * stride + j], row[n + j] = i == j;
+    cholesky_row(work, 2 * n, 0, i, 1e-14 * row[i] + 1e-300);
+    for (int j = 0; j < n; ++j) C[i * n + j] = row[n + j];
   }
 }
 

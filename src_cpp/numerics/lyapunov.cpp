@@ -64,8 +64,9 @@ constexpr int kLargestSmall = 12;
 
 }  // namespace
 
-Lyapunov::Lyapunov(int n)
-    : n_(n), work_(n > kLargestSmall ? std::size_t{kWorkMatrices} * padded(n) * padded(n) : 0) {}
+Lyapunov::Lyapunov(Memory& memory, int n)
+    : n_(n),
+      work_(memory, n > kLargestSmall ? std::size_t{kWorkMatrices} * padded(n) * padded(n) : 0) {}
 
 bool Lyapunov::solve(const double* A, const double* Q, double* X) {
   if (n_ == 1) return small_doubling<1>(A, Q, X, Fixed<1>{});
@@ -76,9 +77,9 @@ bool Lyapunov::solve(const double* A, const double* Q, double* X) {
   return vectorised([&] { return doubling(A, Q, X, n_, padded(n_), work_.data()); });
 }
 
-bool solve_lyapunov_checked(const double* A, const double* Q, double* X, int n) {
-  if (!Lyapunov(n).solve(A, Q, X)) return false;
-  Vector left(static_cast<std::size_t>(n) * n);
+bool solve_lyapunov_checked(Memory& memory, const double* A, const double* Q, double* X, int n) {
+  if (!Lyapunov(memory, n).solve(A, Q, X)) return false;
+  Vector left(memory, static_cast<std::size_t>(n) * n);
   return vectorised([&] {
     product(A, X, left.data(), n, n, n);
     const double allowed = kResidual * n * (largest(X, n * n) + largest(Q, n * n));

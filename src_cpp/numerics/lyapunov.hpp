@@ -5,10 +5,9 @@
 
 namespace sttmpc {
 
-/// Only the constructor allocates.
 class Lyapunov {
  public:
-  explicit Lyapunov(int n);
+  Lyapunov(Memory& memory, int n);
 
   /// Solves A X A' - X + Q = 0 for a stable A (all row-major, n x n). X is symmetric if Q is.
   /// False, with X untouched, if it does not converge to finite numbers.
@@ -21,6 +20,6 @@ class Lyapunov {
 
 /// Lyapunov::solve for one use. Also false if the residual is more than rounding error, as it can
 /// be when the powers of A grow large before they decay.
-bool solve_lyapunov_checked(const double* A, const double* Q, double* X, int n);
+bool solve_lyapunov_checked(Memory& memory, const double* A, const double* Q, double* X, int n);
 
 }  // namespace sttmpc

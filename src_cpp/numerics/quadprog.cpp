@@ -13,16 +13,16 @@ constexpr int kMostRefinements = 4;  // between one add and the next
 
 }  // namespace
 
-Quadprog::Quadprog(const QpProblem& problem)
+Quadprog::Quadprog(Memory& memory, const QpProblem& problem)
     : qp_(problem),
-      cholesky_(qp_.n),
-      active_(qp_.n),
-      constraints_(qp_.constraints()),
-      x_(qp_.n),
-      normal_(qp_.n),
-      work_(padded(qp_.n)),
-      gradient_(qp_.n),
-      violations_(qp_.n),
+      cholesky_(memory, qp_.n),
+      active_(memory, qp_.n),
+      constraints_(memory, qp_.constraints()),
+      x_(memory, qp_.n),
+      normal_(memory, qp_.n),
+      work_(memory, padded(qp_.n)),
+      gradient_(memory, qp_.n),
+      violations_(memory, qp_.n),
       most_iterations_(1000 + 100 * qp_.n + 10 * std::min(qp_.rows(), 100 * qp_.n)),
       budget_(most_iterations_) {}
 
@@ -115,7 +115,7 @@ int Quadprog::most_violated(int from, int to) {
 }
 
 QpStatus Quadprog::enforce(int i, double violation, bool slight) {
-  std::fill(work_.begin(), work_.end(), 0.0);
+  work_.fill(0);
   qp_.add_normal(i, constraints_[i].sign, work_.data());
   cholesky_.solve_transposed(work_.data(), normal_.data());
   if (slight && active_.spans(normal_.data()) && !contradicts_active(i, violation)) {
@@ -155,7 +155,7 @@ bool Quadprog::contradicts_active(int i, double violation) const {
 
 /// Farkas' test on the caller's own rows, which an ill-conditioned H cannot distort.
 bool Quadprog::cancels_active(int i) {
-  std::fill(work_.begin(), work_.end(), 0.0);
+  work_.fill(0);
   qp_.add_normal(i, constraints_[i].sign, work_.data());
   double magnitude = 1 / constraints_[i].inverse_length;
   for (int k = 0; k < active_.size(); ++k) {
@@ -194,7 +194,7 @@ double Quadprog::relative(int i, double violation) const {
 /// How far x is from the optimum on the active constraints, as a relative error.
 double Quadprog::measure() {
   const int n = qp_.n;
-  std::fill(gradient_.begin(), gradient_.end(), 0.0);
+  gradient_.fill(0);
   double magnitude = 0;
   for (int i = 0; i < n; ++i) {
     const double* row = qp_.H + i * n;

@@ -2,8 +2,6 @@
 // ActiveSet solves them, fed by a scan for the most violated constraint.
 #pragma once
 
-#include <vector>
-
 #include "numerics/active_set.hpp"
 #include "numerics/cholesky.hpp"
 #include "numerics/qp_problem.hpp"
@@ -28,7 +26,7 @@ class Quadprog {
     double primal = 0, dual = 0, complementarity = 0;
   };
 
-  explicit Quadprog(const QpProblem& problem);
+  Quadprog(Memory& memory, const QpProblem& problem);
 
   /// Does at most `rounds` more scans of the constraints. kRunning if it needs more.
   QpStatus advance(int rounds);
@@ -69,7 +67,7 @@ class Quadprog {
   QpProblem qp_;
   Cholesky cholesky_;
   ActiveSet active_;
-  std::vector<Constraint> constraints_;
+  Buffer<Constraint> constraints_;
   Vector x_, normal_, work_, gradient_, violations_;
 
   double size_ = 0;       // max |x_i|, but no less than trace()

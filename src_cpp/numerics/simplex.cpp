@@ -7,21 +7,21 @@
 
 namespace sttmpc {
 
-Simplex::Simplex(int n, int capacity)
+Simplex::Simplex(Memory& memory, int n, int capacity)
     : n_(n),
-      T_(capacity, n),
-      columns_(n, capacity),
-      work_(n, n),
-      bounds_(capacity),
-      norms_(capacity),
-      x_(n),
-      direction_(n),
-      slack_(capacity),
-      rate_(capacity),
-      residual_(n) {}
+      T_(memory, capacity, n),
+      columns_(memory, n, capacity),
+      work_(memory, n, n),
+      bounds_(memory, capacity),
+      norms_(memory, capacity),
+      x_(memory, n),
+      direction_(memory, n),
+      slack_(memory, capacity),
+      rate_(memory, capacity),
+      residual_(memory, n) {}
 
-Simplex::Simplex(const Matrix& T) : Simplex(T.cols(), T.rows()) {
-  for (int i = 0; i < T.rows(); ++i) add_row(T[i]);
+Simplex::Simplex(Memory& memory, Table T) : Simplex(memory, T.cols(), T.rows()) {
+  for (int i = 0; memory.ok() && i < T.rows(); ++i) add_row(T[i]);
 }
 
 void Simplex::add_row(const double* row) {
@@ -66,8 +66,8 @@ int Simplex::blocking_row(const int* active, int count, double& distance) {
 bool Simplex::start(Basis basis) {
   // Walk from the origin to a face, along it to a second one, and so on. work_ projects onto the
   // directions that keep to the faces met so far.
-  std::fill(x_.begin(), x_.end(), 0.0);
-  std::fill(work_.values().begin(), work_.values().end(), 0.0);
+  x_.fill(0);
+  work_.values().fill(0);
   for (int a = 0; a < n_; ++a) work_[a][a] = 1;
   const bool found = vectorised([&] {
     for (int k = 0; k < n_; ++k) {
@@ -107,7 +107,7 @@ bool Simplex::factor(Basis basis) {
 bool Simplex::pivot(Basis basis, int leaving) {
   // Row k of the inverse is the edge along which face k alone changes.
   double* edge = basis.inverse + leaving * n_;
-  std::fill(x_.begin(), x_.end(), 0.0);
+  x_.fill(0);
   for (int k = 0; k < n_; ++k) {
     axpy(bounds_[basis.rows[k]], basis.inverse + k * n_, x_.data(), n_);
     direction_[k] = -edge[k];

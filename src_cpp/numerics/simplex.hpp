@@ -4,8 +4,6 @@
 // vertices. It stays one whatever c is, so every solve can start from the last basis.
 #pragma once
 
-#include <vector>
-
 #include "numerics/dense.hpp"
 
 namespace sttmpc {
@@ -18,8 +16,8 @@ struct Basis {
 
 class Simplex {
  public:
-  Simplex(int n, int capacity);
-  explicit Simplex(const Matrix& T);
+  Simplex(Memory& memory, int n, int capacity);
+  Simplex(Memory& memory, Table T);
 
   int size() const { return size_; }
   const double* row(int i) const { return T_[i]; }

@@ -4,43 +4,99 @@
 
 namespace sttmpc {
 
-Analysis::Analysis(const Fields& fields)
-    : section_(Reader(fields)),
-      inclusion_(section_),
-      tube_(section_),
-      constraints_(section_),
-      solver_((section_.horizon + 1) * section_.plant.m + 1) {
-  Reader::require(inclusion_.build(Box(section_.plant.p), tube_), "T", "admits no H");
+Analysis::Analysis(NamedArrays fields)
+    : store_(std::move(fields)),
+      section_(store_.reader()),
+      inclusion_(store_.memory(), section_),
+      prior_(store_.memory(), section_.plant.p),
+      tube_(store_.memory(), section_),
+      margins_(store_.memory(), section_),
+      constraints_(store_.memory(), section_),
+      solver_(store_.memory(), (section_.horizon + 1) * section_.plant.m + 1),
+      rest_z_(section_.plant.n),
+      rest_v_(section_.plant.m) {
+  store_.check();
+  if (!inclusion_.build(prior_, tube_)) refuse({"T", "admits no H"});
 }
 
 bool Analysis::set_box(const Box& box) {
   if (inclusion_.build(box, tube_)) return true;
-  Reader::require(inclusion_.build(Box(section_.plant.p), tube_), "T", "admits no H");
+  if (!inclusion_.build(prior_, tube_)) refuse({"T", "admits no H"});
   return false;
 }
 
-Vector Analysis::image(const Vector& alpha) const {
-  Vector stage(section_.stage_size()), next(section_.rows()), none(section_.rows());
+void Analysis::set_rest(const double* z, const double* v) {
+  std::copy_n(z, rest_z_.size(), rest_z_.begin());
+  std::copy_n(v, rest_v_.size(), rest_v_.begin());
+}
+
+Analysis::Numbers Analysis::stage_at(const double* z, const double* v, double shift) const {
+  Numbers stage(section_.stage_size());
+  apply(section_.T.data(), z, stage.data(), section_.rows(), section_.plant.n);
+  for (int i = 0; i < section_.rows(); ++i) stage[i] += shift;
+  std::copy_n(v, section_.plant.m, stage.data() + section_.rows());
+  section_.fill_sizes(stage.data());
+  return stage;
+}
+
+bool Analysis::find_input(double room, Numbers& v) {
+  // From far below, the least fixed point is the tube at rest, wherever v puts that.
+  constexpr double kFarBelow = -1e3, kPrecision = 1e-6;
+  const int m = section_.plant.m;
+  Terminal& terminal = constraints_.terminal();
+  Numbers weights(section_.stage_size());
+  margins_.set(section_, tube_, 0, {room});
+  solver_.reset(m);
+  for (int budget = 20 + 10 * m;;) {
+    for (int b = 0; b < m; ++b) v[b] = rest_v_[b] + solver_.point()[b];
+    const Numbers stage = stage_at(rest_z_.data(), v.data(), kFarBelow);
+    const auto verdict = terminal.check(tube_, margins_, stage.data(), kPrecision);
+    if (verdict != Terminal::Verdict::kViolated) return verdict == Terminal::Verdict::kCertified;
+    terminal.gradient(tube_, weights.data());
+    const double* on_v = weights.data() + section_.rows();
+    if (solver_.add(on_v, terminal.violation().amount, 0, budget) != ActiveSet::Outcome::kAdded)
+      return false;
+  }
+}
+
+Analysis::Numbers Analysis::roomiest_input() {
+  Numbers best = rest_v_, v = rest_v_;
+  margins_.set(section_, tube_, 0, {});
+  const Numbers stage = stage_at(rest_z_.data(), v.data());
+  const double* resting = constraints_.terminal().fixed_point(tube_, margins_, stage.data());
+  if (resting == nullptr) return best;
+  double low = -margins_.worst(section_, resting).amount, high = 1;
+  for (int halving = 0; halving < 40 && high - low > 0.02 * std::abs(low) + 1e-4; ++halving) {
+    const double middle = (low + high) / 2;
+    const bool found = find_input(middle, v);
+    (found ? low : high) = middle;
+    if (found) best = v;
+  }
+  return best;
+}
+
+Analysis::Numbers Analysis::image(const Numbers& alpha) const {
+  Numbers stage(section_.stage_size()), next(section_.rows()), none(section_.rows());
   std::copy(alpha.begin(), alpha.end(), stage.begin());
   section_.fill_sizes(stage.data());
   vectorised([&] { tube_.advance(stage.data(), none.data(), next.data()); });
   return next;
 }
 
-Vector Analysis::fixed_point(const Vector& w_bar) {
-  Margins margins(section_);
-  margins.w_bar = w_bar;
-  const Vector origin(section_.stage_size());
-  const double* alpha = constraints_.terminal().fixed_point(tube_, margins, origin.data());
-  return alpha == nullptr ? Vector() : Vector(alpha, alpha + section_.rows());
+Analysis::Numbers Analysis::fixed_point(const double* w_bar, bool at_rest) {
+  std::copy_n(w_bar, section_.rows(), margins_.w_bar.data());
+  const Numbers start =
+      at_rest ? stage_at(rest_z_.data(), rest_v_.data()) : Numbers(section_.stage_size());
+  const double* alpha = constraints_.terminal().fixed_point(tube_, margins_, start.data());
+  return alpha == nullptr ? Numbers() : Numbers(alpha, alpha + section_.rows());
 }
 
-std::pair<double, Vector> Analysis::growth(int iterations) const {
+std::pair<double, Analysis::Numbers> Analysis::growth(int iterations) const {
   // The power method, averaged so that it settles where rows take turns.
-  Vector alpha(section_.rows(), 1.0);
+  Numbers alpha(section_.rows(), 1.0);
   double rate = 0;
   for (int k = 0; k < iterations; ++k) {
-    const Vector next = image(alpha);
+    const Numbers next = image(alpha);
     rate = 0;
     for (int i = 0; i < section_.rows(); ++i) {
       rate = std::max(rate, next[i] / alpha[i]);
@@ -52,58 +108,55 @@ std::pair<double, Vector> Analysis::growth(int iterations) const {
   return {rate, alpha};
 }
 
-Matrix Analysis::sweep(const Vector& z, const Matrix& plan, double level) const {
+Analysis::Numbers Analysis::sweep(const double* z, Table plan, double level) {
   const int rows = section_.rows();
-  Margins margins(section_);
-  margins.set(section_, tube_, level, 0);
-  Matrix alphas(section_.horizon + 1, rows);
-  Vector stage(section_.stage_size());
-  apply(section_.T.data(), z.data(), alphas[0], rows, section_.plant.n);
+  margins_.set(section_, tube_, level, {});
+  Numbers stage = stage_at(z, plan[0]), alphas((section_.horizon + 1) * rows);
+  std::copy_n(stage.data(), rows, alphas.data());
   for (int k = 0; k < section_.horizon; ++k) {
-    std::copy_n(alphas[k], rows, stage.data());
+    std::copy_n(&alphas[k * rows], rows, stage.data());
     std::copy_n(plan[k], section_.plant.m, stage.data() + rows);
     section_.fill_sizes(stage.data());
-    tube_.advance(stage.data(), margins.w_bar.data(), alphas[k + 1]);
+    tube_.advance(stage.data(), margins_.w_bar.data(), &alphas[(k + 1) * rows]);
   }
   return alphas;
 }
 
-bool Analysis::is_terminal(const Vector& z) {
-  Margins margins(section_);
-  margins.set(section_, tube_, 0, 0);
-  Vector stage(section_.stage_size());
-  apply(section_.T.data(), z.data(), stage.data(), section_.rows(), section_.plant.n);
-  section_.fill_sizes(stage.data());
-  return constraints_.terminal().check(tube_, margins, stage.data(), 1e-10) ==
+bool Analysis::is_terminal(const double* z) {
+  margins_.set(section_, tube_, 0, {kTolerance});
+  const Numbers stage = stage_at(z, rest_v_.data());
+  return constraints_.terminal().check(tube_, margins_, stage.data(), kSolverSlack) ==
          Terminal::Verdict::kCertified;
 }
 
-bool Analysis::search(const Vector& direction, double& t, double pull, int stages, bool tracks,
+bool Analysis::search(const double* direction, double& t, double pull, int stages, bool tracks,
                       bool rough) {
   const int n = section_.plant.n, m = section_.plant.m, N = section_.horizon;
   const int free = (N + tracks) * m, limits = section_.limits.size();
   const double wish = t, t_scale = pull > 0 ? 1 / pull : 0;
-  const double tolerance = rough ? 1e-2 : pull > 0 ? 1e-4 : 1e-10;
-  Matrix plan(N + 1, m), weights(N + 1, m);
-  Vector z(n), normal(free + 1), along(section_.rows());
-  apply(section_.T.data(), direction.data(), along.data(), section_.rows(), n);
+  // A single state is decided as the controller would decide it.
+  const double tolerance = rough ? 1e-2 : pull > 0 ? 1e-4 : kSolverSlack;
+  constraints_.prepare(tube_, 0, {pull > 0 ? 0 : kTolerance});
+  Heap heap;
+  Matrix plan(heap, N + 1, m), weights(heap, N + 1, m);
+  Vector z(heap, n), normal(heap, free + 1), along(heap, section_.rows());
+  apply(section_.T.data(), direction, along.data(), section_.rows(), n);
   int budget = rough      ? 50 + 3 * free
                : pull > 0 ? 2 * patience(section_)
                           : most_iterations(section_);
   Overshoot overshoot(section_, budget, pull > 0 ? 1e-2 : 1e-3);
-  constraints_.prepare(tube_, 0);
   solver_.reset(free + 1);
   conflict_.clear();
   for (;;) {
-    std::copy_n(solver_.point(), free, plan.data());
+    for (int i = 0; i < free; ++i) plan.data()[i] = rest_v_[i % m] + solver_.point()[i];
     t = wish + t_scale * solver_.point()[free];
-    for (int a = 0; a < n; ++a) z[a] = t * direction[a];
+    for (int a = 0; a < n; ++a) z[a] = rest_z_[a] + t * direction[a];
     operations_ += 500 + 6.0 * free * (solver_.size() + 1);
     const auto verdict = constraints_.check(z.data(), plan, tolerance, {stages, false});
     if (verdict != Constraints::Verdict::kViolated) {
       return verdict == Constraints::Verdict::kCertified;
     }
-    std::fill(weights.values().begin(), weights.values().end(), 0.0);
+    weights.values().fill(0);
     normal[free] = t_scale * dot(constraints_.gradient(weights), along.data(), section_.rows());
     std::copy_n(weights.data(), free, normal.data());
     const Violation broken = constraints_.violation();
@@ -121,12 +174,14 @@ bool Analysis::search(const Vector& direction, double& t, double pull, int stage
   }
 }
 
-bool Analysis::feasible(const Vector& z, int stages, bool tracks) {
+bool Analysis::feasible(const double* z, int stages, bool tracks) {
+  Numbers direction(z, z + rest_z_.size());
+  axpy(-1, rest_z_.data(), direction.data(), section_.plant.n);
   double t = 1;
-  return search(z, t, 0, stages, tracks, false);
+  return search(direction.data(), t, 0, stages, tracks, false);
 }
 
-double Analysis::reach(const Vector& direction, double most, bool tracks, bool rough) {
+double Analysis::reach(const double* direction, double most, bool tracks, bool rough) {
   const int stages = section_.horizon + 1;
   double high = most;
   if (search(direction, high, 1e3 / most, stages, tracks, rough)) return std::max(high, 0.0);

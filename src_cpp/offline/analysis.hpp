@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "host/heap.hpp"
 #include "numerics/active_set.hpp"
 #include "tube/constraints.hpp"
 #include "tube/inclusion.hpp"
@@ -12,48 +13,63 @@ namespace sttmpc {
 /// All in the core's units, and without excitation.
 class Analysis {
  public:
+  using Numbers = std::vector<double>;
+
   /// Starts with the prior. Throws std::invalid_argument if T admits no H.
-  explicit Analysis(const Fields& fields);
-  Analysis(const Analysis&) = delete;
-  Analysis& operator=(const Analysis&) = delete;
+  explicit Analysis(NamedArrays fields);
 
   const CrossSection& section() const { return section_; }
   const Tube& tube() const { return tube_; }
   /// Changes the parameter set. On false it is the prior again.
   bool set_box(const Box& box);
 
-  /// max_j H_j alpha
-  Vector image(const Vector& alpha) const;
-  /// The least alpha >= 0 with  max_j H_j alpha + w_bar <= alpha;  empty if there is none.
-  Vector fixed_point(const Vector& w_bar);
+  /// Sets the steady state z and its input offset v from which regions are measured, and at which
+  /// the tube rests. They are zero at first.
+  void set_rest(const double* z, const double* v);
+  /// The v, near the one of set_rest(), whose tube at rest leaves the most room under the limits.
+  Numbers roomiest_input();
+
+  /// The least alpha with  max_j (H_j alpha + T B_j v) + w_bar <= alpha;  empty if there is none.
+  /// That is around the state of set_rest(), or else for v = 0 around the origin.
+  Numbers fixed_point(const double* w_bar, bool at_rest);
   /// Bounds on the rate at which the tube grows, and the shape that it tends to.
-  std::pair<double, Vector> growth(int iterations) const;
-  /// The N + 1 cross-sections of a plan.
-  Matrix sweep(const Vector& z, const Matrix& plan, double level) const;
-  /// Whether z itself meets the terminal condition, so that u = Kx is safe from there on.
-  bool is_terminal(const Vector& z);
+  std::pair<double, Numbers> growth(int iterations) const;
+  /// The N + 1 cross-sections of a plan, one after another.
+  Numbers sweep(const double* z, Table plan, double level);
+  /// Whether z itself meets the terminal condition, under the v of set_rest().
+  bool is_terminal(const double* z);
 
   /// Whether some plan from z meets the first `stages` stages; N + 1 is the whole problem.
-  bool feasible(const Vector& z, int stages, bool tracks);
+  bool feasible(const double* z, int stages, bool tracks);
   /// After feasible() said no: the (stage, limit) pairs that cannot all be met.
   std::vector<std::pair<int, int>> conflict() const { return conflict_; }
-  /// The largest t <= `most` for which t * direction is feasible, to 2 % or much better. A
+  /// The largest t <= `most` for which rest + t * direction is feasible, to 2 % or much better. A
   /// `rough` answer takes a bounded few iterations, and may be too large by some per cent.
-  double reach(const Vector& direction, double most, bool tracks, bool rough);
+  double reach(const double* direction, double most, bool tracks, bool rough);
 
   /// Roughly the operations spent so far.
   double work() const { return inclusion_.work() + constraints_.work() + operations_; }
 
  private:
-  /// Looks for a plan of small norm from t * direction. If `pull` is positive, t may move down
-  /// from its given value, and the larger `pull` is, the more that is avoided.
-  bool search(const Vector& direction, double& t, double pull, int stages, bool tracks, bool rough);
+  /// max_j H_j alpha
+  Numbers image(const Numbers& alpha) const;
+  /// The stage [T z + shift; v; sizes].
+  Numbers stage_at(const double* z, const double* v, double shift = 0) const;
+  /// Looks for the v nearest to rest_v_ whose tube at rest leaves `room` under every limit.
+  bool find_input(double room, Numbers& v);
+  /// Looks for a plan near the resting one from rest + t * direction. If `pull` is positive, t may
+  /// move down from its given value, and the larger `pull` is, the more that is avoided.
+  bool search(const double* direction, double& t, double pull, int stages, bool tracks, bool rough);
 
+  FieldStore store_;
   CrossSection section_;
   Inclusion inclusion_;
+  Box prior_;
   Tube tube_;
+  Margins margins_;
   Constraints constraints_;
   ActiveSet solver_;
+  Numbers rest_z_, rest_v_;
   std::vector<std::pair<int, int>> conflict_;
   double operations_ = 0;
 };

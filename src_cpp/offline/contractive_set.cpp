@@ -3,19 +3,24 @@
 #include <limits>
 #include <numeric>
 
+#include "host/heap.hpp"
 #include "numerics/simplex.hpp"
 
 namespace sttmpc {
 namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-constexpr double kTolerance = 1e-8;
+constexpr double kNegligible = 1e-8;  // of a face's distance; the tube is certified elsewhere
 
 /// A polytope T z <= 1 that gains and loses faces.
 class Polytope {
  public:
-  Polytope(const Matrix& T, int capacity)
-      : n_(T.cols()), simplex_(n_, capacity), rows_(n_), inverse_(n_ * n_), h_(n_) {
+  Polytope(Table T, int capacity)
+      : n_(T.cols()),
+        simplex_(heap_, n_, capacity),
+        rows_(heap_, n_),
+        inverse_(heap_, n_ * n_),
+        h_(heap_, n_) {
     for (int i = 0; i < T.rows(); ++i) add(T[i]);
   }
 
@@ -41,7 +46,7 @@ class Polytope {
     const auto in_basis = [&] { return std::count(rows_.begin(), rows_.end(), i) > 0; };
     simplex_.set_bound(i, 2);
     at_vertex_ &= !in_basis();
-    const bool redundant = support(row(i)) <= 1 + kTolerance && !in_basis();
+    const bool redundant = support(row(i)) <= 1 + kNegligible && !in_basis();
     simplex_.set_bound(i, 1);
     if (redundant) {
       operations_ += 8 * n_ * (size() - i);
@@ -60,9 +65,10 @@ class Polytope {
   }
 
  private:
+  Heap heap_;
   int n_;
   Simplex simplex_;
-  std::vector<int> rows_;
+  Buffer<int> rows_;
   Vector inverse_, h_;
   bool at_vertex_ = false;
   double operations_ = 0;
@@ -74,12 +80,13 @@ bool protect(Polytope& set, int i, const ContractiveProblem& problem, int capaci
   double noise = 0;
   for (int a = 0; a < n; ++a) noise += std::abs(set.row(i)[a]) * problem.noise[a];
   if (noise >= 0.999 * problem.aim || largest(set.row(i), n) > 1e7) return false;
-  Matrix images(problem.loops.rows(), n);
-  Vector reach(images.rows(), kInfinity);
+  Heap heap;
+  Matrix images(heap, problem.loops.rows(), n);
+  Vector reach(heap, images.rows(), kInfinity);
   for (int j = 0; j < images.rows(); ++j) {
     add_transposed(problem.loops[j], set.row(i), images[j], n, n);
   }
-  const double allowed = problem.accepted - noise + kTolerance;
+  const double allowed = problem.accepted - noise + kNegligible;
   for (;;) {
     for (int j = 0; j < images.rows(); ++j) {
       if (reach[j] > allowed) reach[j] = set.support(images[j]);
@@ -104,18 +111,19 @@ ContractiveSet contractive_set(const ContractiveProblem& problem) {
   for (int i = 0; i < set.size();) {
     if (set.size() > crowded) {
       i -= set.prune(i);
-      if (set.size() > problem.max_rows * 5 / 4) return {Matrix(0, n), set.work()};
+      if (set.size() > problem.max_rows * 5 / 4) return {{}, set.work()};
     } else if (!set.remove_if_redundant(i) && !protect(set, i++, problem, capacity)) {
-      return {Matrix(0, n), set.work()};
+      return {{}, set.work()};
     }
   }
   set.prune(0);
-  return {Matrix(set.size() <= problem.max_rows ? set.size() : 0, n, set.row(0)), set.work()};
+  const int rows = set.size() <= problem.max_rows ? set.size() : 0;
+  return {{set.row(0), set.row(0) + rows * n}, set.work()};
 }
 
-Vector support(const Matrix& T, const Matrix& directions) {
+std::vector<double> support(Table T, Table directions) {
   Polytope set(T, T.rows());
-  Vector values(directions.rows());
+  std::vector<double> values(directions.rows());
   for (int i = 0; i < directions.rows(); ++i) values[i] = set.support(directions[i]);
   return values;
 }

@@ -8,9 +8,9 @@
 namespace sttmpc {
 
 struct ContractiveProblem {
-  Matrix seeds;  ///< the set lies within seeds z <= 1, which must be bounded
-  Matrix loops;  ///< one closed-loop matrix Phi_j, of shape (n, n), in each row
-  Vector noise;  ///< bounds on the entries of w
+  Table seeds;   ///< the set lies within seeds z <= 1, which must be bounded
+  Table loops;   ///< one closed-loop matrix Phi_j, of shape (n, n), in each row
+  Values noise;  ///< bounds on the entries of w
   /// A face that Phi_j z + w can push past `accepted` gets a new face that keeps it below `aim`.
   /// With the two equal, the result is the maximal set. A gap between them gives far fewer faces.
   double aim, accepted;
@@ -19,7 +19,8 @@ struct ContractiveProblem {
 };
 
 struct ContractiveSet {
-  Matrix T;  ///< no rows if a bound was reached, or the set shrank to nothing
+  std::vector<double>
+      T;  ///< row by row; empty if a bound was reached, or the set shrank to nothing
   double work;
 };
 
@@ -27,6 +28,6 @@ struct ContractiveSet {
 ContractiveSet contractive_set(const ContractiveProblem& problem);
 
 /// max c z over T z <= 1 for each row c of `directions`; infinite where there is no maximum.
-Vector support(const Matrix& T, const Matrix& directions);
+std::vector<double> support(Table T, Table directions);
 
 }  // namespace sttmpc

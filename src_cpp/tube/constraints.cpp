@@ -6,19 +6,25 @@ namespace {
 constexpr double kSane = 1e30;
 }  // namespace
 
-Constraints::Constraints(const CrossSection& section)
+Constraints::Constraints(Memory& memory, const CrossSection& section)
     : section_(&section),
-      margins_(section),
-      widened_(section),
-      terminal_(section),
-      stages_(section.horizon + 1, section.stage_size()),
-      weights_(section.stage_size()),
-      earlier_(section.stage_size()),
-      shelter_(section.rows()) {}
+      margins_(memory, section),
+      widened_(memory, section),
+      terminal_(memory, section),
+      stages_(memory, section.horizon + 1, section.stage_size()),
+      weights_(memory, section.stage_size()),
+      earlier_(memory, section.stage_size()),
+      shelter_(memory, section.rows()) {}
 
-void Constraints::prepare(const Tube& tube, double level, double back_off) {
+void Constraints::prepare(const Tube& tube, double level, Caution caution) {
   tube_ = &tube;
-  margins_.set(*section_, tube, level, back_off);
+  margins_.set(*section_, tube, level, caution);
+}
+
+void Constraints::forget() {
+  terminal_.forget();
+  shelter_.fill(0);
+  seeks_to_skip_ = seek_interval_ = 0;
 }
 
 Constraints::Verdict Constraints::check(const double* z, const Matrix& plan, double tolerance,
@@ -40,7 +46,7 @@ Constraints::Verdict Constraints::check(const double* z, const Matrix& plan, dou
       for (int b = 0; b < m; ++b) y[rows + b] = plan[k][b];
       section_->fill_sizes(y);
       if (k == N) break;
-      const Violation worst = worst_limit(*section_, margins_, y);
+      const Violation worst = margins_.worst(*section_, y, k);
       if (worst.amount > violation_.amount) {
         violation_ = worst;
         stage_ = k;
@@ -85,7 +91,7 @@ void Constraints::seek_shelter(const double* z, const Matrix& plan) {
   widened_.widen(margins_, *section_, *tube_, 2 * gather(z, plan));
   section_->fill_sizes(stages_[0]);
   const bool found =
-      worst_limit(*section_, widened_, stages_[0]).amount < 0 &&
+      widened_.worst(*section_, stages_[0]).amount < 0 &&
       terminal_.check(*tube_, widened_, stages_[0], 0, shelter_) == Verdict::kCertified;
   seeks_to_skip_ = seek_interval_ = found ? 0 : std::min(2 * seek_interval_ + 1, 31);
 }
@@ -95,19 +101,19 @@ const double* Constraints::gradient(Matrix& weights) {
   if (stage_ == section_->horizon) {
     terminal_.gradient(*tube_, weights_.data());
   } else {
-    std::fill(weights_.begin(), weights_.end(), 0.0);
+    weights_.fill(0);
     section_->limits.add_to(violation_.limit, 1, weights_.data());
   }
   vectorised([&] {
     for (int k = stage_;; --k) {
       for (int b = 0; b < m; ++b) weights[k][b] = weights_[rows + b];
       if (k == 0) break;
-      std::fill(earlier_.begin(), earlier_.end(), 0.0);
+      earlier_.fill(0);
       for (int i = 0; i < rows; ++i) {
         if (weights_[i] != 0) tube_->add_gradient(i, stages_[k - 1], weights_[i], earlier_.data());
       }
       section_->fold_sizes(stages_[k - 1], earlier_.data());
-      weights_.swap(earlier_);
+      std::swap(weights_, earlier_);
     }
   });
   return weights_.data();

@@ -21,13 +21,15 @@ class Constraints {
     bool stop_at_first;  ///< rather than go on to the worst violation
   };
 
-  explicit Constraints(const CrossSection& section);
+  Constraints(Memory& memory, const CrossSection& section);
 
   Scope whole() const { return {section_->horizon + 1, false}; }
   Scope yes_or_no() const { return {section_->horizon + 1, true}; }
 
-  /// Sets the tube and the excitation's level. The limits are tightened by `back_off`.
-  void prepare(const Tube& tube, double level, double back_off = 0);
+  /// Sets the tube and the excitation's level.
+  void prepare(const Tube& tube, double level, Caution caution);
+  /// Drops the short cuts that earlier checks found, so that the next go as a first one does.
+  void forget();
 
   Verdict check(const double* z, const Matrix& plan, double tolerance, Scope scope);
 

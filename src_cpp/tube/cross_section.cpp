@@ -1,49 +1,85 @@
 #include "tube/cross_section.hpp"
 
+#include "learning/vertices.hpp"
+#include "model/tolerance.hpp"
 #include "numerics/simplex.hpp"
 
 namespace sttmpc {
 namespace {
 
-/// For each row [c g] of `functions`, the row [h g] with h >= 0, h T = c and the least sum.
-SparseRows cover(const Matrix& T, const Matrix& functions) {
-  const int n = T.cols();
-  Simplex simplex(T);
-  std::vector<int> rows(n);
-  Vector inverse(n * n), h(n);
-  const Basis basis{rows.data(), inverse.data()};
-  Reader::require(simplex.start(basis), "T", "lacks full column rank");
-  SparseRows result;
-  for (int i = 0; i < functions.rows(); ++i) {
-    Reader::require(simplex.solve(functions[i], basis, h.data(), n), "T",
-                    "does not bound the limits");
-    for (int a = 0; a < functions.cols(); ++a) {
-      const double value = a < n ? h[a] : functions[i][a];
+constexpr std::uint64_t kMostCoefficients = 50'000'000;  // of a tube
+
+/// Writes linear functions of [z; v] as functions of a stage that bound them.
+class Cover {
+ public:
+  Cover(Memory& memory, Table T, int m)
+      : T_(T),
+        m_(m),
+        simplex_(memory, T),
+        rows_(memory, T.cols()),
+        inverse_(memory, T.cols() * T.cols()),
+        h_(memory, T.cols()) {}
+
+  /// False if T lacks full column rank.
+  bool start() { return simplex_.start({rows_.data(), inverse_.data()}); }
+
+  /// For `function` = [c g], makes row i of `out` the [h g] with h >= 0, h T = c and the least sum.
+  bool write(const double* function, int i, SparseRows& out) {
+    const int n = T_.cols();
+    if (!simplex_.solve(function, {rows_.data(), inverse_.data()}, h_.data(), n)) return false;
+    int end = out.start[i];
+    for (int a = 0; a < n + m_; ++a) {
+      const double value = a < n ? h_[a] : function[a];
       if (value == 0) continue;
-      result.column.push_back(a < n ? rows[a] : T.rows() + a - n);
-      result.value.push_back(value);
+      out.column[end] = a < n ? rows_[a] : T_.rows() + a - n;
+      out.value[end++] = value;
     }
-    result.start.push_back(static_cast<int>(result.value.size()));
+    out.start[i + 1] = end;
+    return true;
   }
-  return result;
-}
+
+ private:
+  Table T_;
+  int m_;
+  Simplex simplex_;
+  Buffer<int> rows_;
+  Vector inverse_, h_;
+};
 
 }  // namespace
 
-CrossSection::CrossSection(const Reader& fields)
+CrossSection::CrossSection(Reader& fields)
     : plant(fields),
       horizon(fields.integer("horizon", 1, 100000)),
       max_vertices(fields.integer("max_vertices", 0, 1 << 16)),
       K(fields.matrix("K", plant.m, plant.n)),
       T(fields.rows("T", plant.n)),
       G(fields.rows("G", plant.m)),
-      closed_limits(G.rows(), plant.n + plant.m),
+      closed_limits(fields.memory(), G.rows(), plant.n + plant.m),
+      bounds(fields.vector("limit_bounds", G.rows())),
+      lags(fields.integers("limit_lags", G.rows(), 0, 100000)),
       noise(fields.vector("noise", T.rows(), 0)),
       excitation(fields.vector("excitation", plant.m, 0)),
-      limit_excitation(G.rows()),
-      limit_wobble(G.rows()) {
+      op_size(fields.number("op_size", 0)),
+      row_rounding(fields.memory(), T.rows()),
+      limit_rounding(fields.memory(), G.rows()),
+      limits(fields.memory(), G.rows(), plant.n + plant.m),
+      limit_sums(fields.memory(), G.rows()),
+      limit_excitation(fields.memory(), G.rows()),
+      limit_wobble(fields.memory(), G.rows()),
+      sized(plant.uncertain_columns.data(), is_vertex_free() ? plant.uncertain_columns.size() : 0),
+      extents(fields.memory(), 2 * sized.length(), plant.n + plant.m) {
   const int n = plant.n, m = plant.m;
-  const Matrix F = fields.matrix("F", G.rows(), n);
+  const Table F = fields.matrix("F", G.rows(), n);
+  fields.require(is_vertex_free() || Vertices::fit(plant, max_vertices), "max_vertices",
+                 "is too small for the prior");
+  fields.require(most_entries() * widest() <= kMostCoefficients, "T",
+                 "has too many rows for this many vertices");
+  Cover cover(fields.memory(), T, m);
+  Vector work(fields.memory(), n + m);
+  if (!fields.memory().ok() || !fields.require(cover.start(), "T", "lacks full column rank"))
+    return;
+
   for (int i = 0; i < G.rows(); ++i) {
     std::copy_n(F[i], n, closed_limits[i]);
     std::copy_n(G[i], m, closed_limits[i] + n);
@@ -52,25 +88,41 @@ CrossSection::CrossSection(const Reader& fields)
       limit_excitation[i] += std::abs(G[i][b]) * excitation[b];
       limit_wobble[i] += std::abs(G[i][b]);
     }
+    if (!fields.require(cover.write(closed_limits[i], i, limits), "T", "does not bound a limit"))
+      return;
+    for (int e = limits.start[i]; e < limits.start[i + 1]; ++e) {
+      if (limits.column[e] < rows()) limit_sums[i] += limits.value[e];
+    }
   }
-  limits = cover(T, closed_limits);
-  Vector ones(sizes_at());
-  std::fill_n(ones.begin(), rows(), 1.0);
-  for (int i = 0; i < limits.size(); ++i) limit_sums.push_back(limits.dot(i, ones.data()));
-
-  if (!is_vertex_free()) return;
-  for (int a = 0; a < n + m; ++a) {
-    const auto in_column = [a](const Plant::Term& term) { return term.column == a; };
-    if (std::any_of(plant.terms.begin(), plant.terms.end(), in_column)) sized.push_back(a);
-  }
-  Matrix functions(2 * static_cast<int>(sized.size()), n + m);
-  for (int i = 0; i < functions.rows(); ++i) {
+  cover.start();
+  for (int i = 0; i < extents.size(); ++i) {
     const int a = sized[i / 2];
     const double sign = i % 2 == 0 ? 1 : -1;
-    functions[i][a] = sign;
-    if (a >= n) axpy(sign, K[a - n], functions[i], n);
+    work.fill(0);
+    work[a] = sign;
+    if (a >= n) axpy(sign, K[a - n], work.data(), n);
+    if (!fields.require(cover.write(work.data(), i, extents), "T", "does not bound a state"))
+      return;
   }
-  extents = cover(T, functions);
+  bound_rounding(F, work);
+}
+
+void CrossSection::bound_rounding(Table F, Vector& gains) {
+  // A rounded reading follows the plant under the noise e+ - A e - B f, for the errors e of
+  // readings and f of inputs.
+  gains.fill(1);
+  for (int a = 0; a < plant.n; ++a) {
+    for (int c = 0; c < plant.n + plant.m; ++c) gains[a] += std::abs(plant.AB[a][c]);
+  }
+  for (const Plant::Term& term : plant.terms) gains[term.row] += std::abs(term.value);
+  for (int i = 0; i < rows(); ++i) {
+    row_rounding[i] = kReadingError * absolute_dot(T[i], gains.data(), plant.n);
+  }
+  gains.fill(1);
+  for (int i = 0; i < G.rows(); ++i) {
+    limit_rounding[i] =
+        kReadingError * (absolute_dot(F[i], gains.data(), plant.n) + limit_wobble[i]);
+  }
 }
 
 }  // namespace sttmpc

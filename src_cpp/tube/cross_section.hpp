@@ -10,7 +10,12 @@ namespace sttmpc {
 
 /// Linear functions of a stage, each with a few entries.
 struct SparseRows {
-  int size() const { return static_cast<int>(start.size()) - 1; }
+  SparseRows(Memory& memory, int rows, int most_in_a_row)
+      : start(memory, rows + 1),
+        column(memory, static_cast<std::uint64_t>(rows) * most_in_a_row),
+        value(memory, column.size()) {}
+
+  int size() const { return start.length() - 1; }
   double dot(int i, const double* y) const {
     double sum = 0;
     for (int e = start[i]; e < start[i + 1]; ++e) sum += value[e] * y[column[e]];
@@ -21,19 +26,27 @@ struct SparseRows {
     for (int e = start[i]; e < start[i + 1]; ++e) out[column[e]] += weight * value[e];
   }
 
-  std::vector<int> start{0}, column;
+  Buffer<int> start, column;
   Vector value;
 };
 
 struct CrossSection {
-  /// Throws std::invalid_argument if the cross-sections do not bound what they must.
-  explicit CrossSection(const Reader& fields);
+  /// It is a fault if the cross-sections do not bound what they must.
+  explicit CrossSection(Reader& fields);
 
   int rows() const { return T.rows(); }
   bool is_vertex_free() const { return max_vertices == 0; }
   /// Where the sizes begin in a stage, and a stage's length.
   int sizes_at() const { return rows() + plant.m; }
-  int stage_size() const { return sizes_at() + static_cast<int>(sized.size()); }
+  int stage_size() const { return sizes_at() + sized.length(); }
+
+  /// The most entries that the rows of a Tube can have.
+  std::uint64_t most_entries() const {
+    const std::uint64_t count = rows(), in_bases = std::max(max_vertices, 1) * plant.n;
+    return count * (std::min(count, in_bases) + stage_size() - count);
+  }
+  /// The coefficients of each: one, or one for every vertex in whole lanes.
+  int widest() const { return max_vertices <= 1 ? 1 : padded(max_vertices); }
 
   /// Completes a stage whose alpha and v are set.
   void fill_sizes(double* y) const {
@@ -54,16 +67,24 @@ struct CrossSection {
   Plant plant;
   int horizon;
   int max_vertices;  ///< 0 for the vertex-free tube
-  Matrix K, T;
-  Matrix G, closed_limits;  ///< the limits are closed_limits [z; v] = (F + G K) z + G v <= 1
-  Vector noise;             ///< the most that the noise adds to each row of T
-  Vector excitation;        ///< the bound on each input's excitation at level 1
-  SparseRows limits;        ///< [H_c G]
-  Vector limit_sums;        ///< H_c 1
+  Table K, T, G;
+  Matrix closed_limits;   ///< the limits are closed_limits [z; v] = (F + G K) z + G v <= bounds
+  Values bounds;          ///< 1 more than the left sides at the centre of the limits
+  Buffer<int> lags;       ///< for each limit, how many of the first stages no plan can influence
+  Values noise;           ///< the most that the noise adds to each row of T
+  Values excitation;      ///< the bound on each input's excitation at level 1
+  double op_size;         ///< the operating point's largest entry, which sets a reading's rounding
+  Vector row_rounding;    ///< what rounding adds to each row of T, for numbers of size 1
+  Vector limit_rounding;  ///< and to each limit
+  SparseRows limits;      ///< [H_c G]
+  Vector limit_sums;      ///< H_c 1
   Vector limit_excitation;  ///< |G| excitation
   Vector limit_wobble;      ///< |G| 1
-  std::vector<int> sized;   ///< the columns of [A B] that have a size
+  Span<const int> sized;    ///< the columns of [A B] that have a size
   SparseRows extents;       ///< for each size, the largest value and minus the least
+
+ private:
+  void bound_rounding(Table F, Vector& gains);
 };
 
 }  // namespace sttmpc

@@ -2,24 +2,23 @@
 
 namespace sttmpc {
 
-Inclusion::Inclusion(const CrossSection& section)
+Inclusion::Inclusion(Memory& memory, const CrossSection& section)
     : section_(&section),
       capacity_(std::max(section.max_vertices, 1)),
-      vertices_(section.plant, section.max_vertices),
-      simplex_(section.T),
-      bases_(static_cast<std::size_t>(section.rows()) * capacity_ * section.plant.n, -1),
-      entry_of_(section.rows(), -1),
-      size_of_(section.plant.n + section.plant.m),
-      inverses_(bases_.size() * section.plant.n),
-      centre_(section.plant.p),
-      ones_(section.stage_size()),
-      spread_(section.sized.size()),
-      loops_(capacity_, section.plant.n * (section.plant.n + section.plant.m)),
-      targets_(capacity_, section.plant.n + section.plant.m),
-      weights_(capacity_, section.plant.n) {
-  for (std::size_t s = 0; s < section.sized.size(); ++s) {
-    size_of_[section.sized[s]] = static_cast<int>(s);
-  }
+      vertices_(memory, section.plant, section.max_vertices),
+      simplex_(memory, section.T),
+      bases_(memory, static_cast<std::uint64_t>(section.rows()) * capacity_ * section.plant.n, -1),
+      entry_of_(memory, section.rows(), -1),
+      size_of_(memory, section.plant.n + section.plant.m),
+      inverses_(memory, std::uint64_t{bases_.size()} * section.plant.n),
+      centre_(memory, section.plant.p),
+      ones_(memory, section.stage_size()),
+      spread_(memory, section.sized.size()),
+      loops_(memory, capacity_, section.plant.n * (section.plant.n + section.plant.m)),
+      targets_(memory, capacity_, section.plant.n + section.plant.m),
+      weights_(memory, capacity_, section.plant.n) {
+  if (!memory.ok()) return;
+  for (int s = 0; s < section.sized.length(); ++s) size_of_[section.sized[s]] = s;
   std::fill_n(ones_.begin(), section.rows(), 1.0);
   section.fill_sizes(ones_.data());
 }
@@ -29,9 +28,8 @@ Basis Inclusion::basis(int i, int j) {
   return {&bases_[at], &inverses_[at * n]};
 }
 
-void Inclusion::set_bases(const std::vector<int>& bases) {
+void Inclusion::factor_bases() {
   const int n = section_->plant.n;
-  bases_ = bases;
   for (int i = 0; i < section_->rows(); ++i) {
     for (int j = 0; j < capacity_; ++j) {
       const Basis own = basis(i, j);
@@ -121,7 +119,7 @@ bool Inclusion::fill_row(int i, Tube& tube, Size n) {
 void Inclusion::bound_the_rest(int i, Tube& tube) {
   const Plant& plant = section_->plant;
   tube.offset[i] = section_->noise[i];
-  std::fill(spread_.begin(), spread_.end(), 0.0);
+  spread_.fill(0);
   double effect = 0;  // of one parameter on row i, through one column of [A B bias]
   for (std::size_t t = 0; t < plant.terms.size(); ++t) {
     const Plant::Term& term = plant.terms[t];
@@ -139,7 +137,7 @@ void Inclusion::bound_the_rest(int i, Tube& tube) {
     }
     effect = 0;
   }
-  for (int s = 0; s < static_cast<int>(spread_.size()); ++s) {
+  for (int s = 0; s < spread_.length(); ++s) {
     if (spread_[s] == 0) continue;
     const int entry = tube.start[i + 1]++, input = section_->sized[s] - plant.n;
     tube.column[entry] = section_->sizes_at() + s;

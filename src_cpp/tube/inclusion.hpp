@@ -12,7 +12,7 @@ namespace sttmpc {
 
 class Inclusion {
  public:
-  explicit Inclusion(const CrossSection& section);
+  Inclusion(Memory& memory, const CrossSection& section);
 
   /// Makes `tube` the tube for the part of the prior within `box`. On false, `tube` is unusable.
   bool build(const Box& box, Tube& tube);
@@ -21,8 +21,9 @@ class Inclusion {
   double work() const { return simplex_.work(); }
 
   /// The rows of T in each LP's basis, n for each row and vertex; -1 where there is none yet.
-  const std::vector<int>& bases() const { return bases_; }
-  void set_bases(const std::vector<int>& bases);
+  Buffer<int>& bases() { return bases_; }
+  /// Call it after a change of bases().
+  void factor_bases();
 
  private:
   Basis basis(int i, int j);
@@ -42,7 +43,7 @@ class Inclusion {
   int capacity_;  ///< vertices
   Vertices vertices_;
   Simplex simplex_;
-  std::vector<int> bases_, entry_of_, size_of_;
+  Buffer<int> bases_, entry_of_, size_of_;
   Vector inverses_, centre_, ones_, spread_;
   Matrix loops_;    ///< [Phi_j B_j], one vertex a row
   Matrix targets_;  ///< T_i [Phi_j B_j] for the row at hand

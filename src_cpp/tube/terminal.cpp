@@ -5,15 +5,15 @@ namespace {
 constexpr int kMaxJumps = 60;
 }
 
-Terminal::Terminal(const CrossSection& section)
+Terminal::Terminal(Memory& memory, const CrossSection& section)
     : section_(&section),
-      alpha_(section.stage_size()),
-      policy_(section.stage_size()),
-      certificate_(section.rows()),
-      scratch_(section.stage_size()),
-      solution_(section.rows()),
-      risen_(section.rows()),
-      factors_(static_cast<std::size_t>(section.rows()) * section.rows()) {}
+      alpha_(memory, section.stage_size()),
+      policy_(memory, section.stage_size()),
+      certificate_(memory, section.rows()),
+      scratch_(memory, section.stage_size()),
+      solution_(memory, section.rows()),
+      risen_(memory, section.rows()),
+      factors_(memory, static_cast<std::uint64_t>(section.rows()) * section.rows()) {}
 
 bool Terminal::holds(const Tube& tube, const Margins& margins, const double* last, double tolerance,
                      const Vector& certificate) {
@@ -25,7 +25,7 @@ bool Terminal::holds(const Tube& tube, const Margins& margins, const double* las
   std::copy_n(last + rows, section_->plant.m, alpha_.data() + rows);
   section_->fill_sizes(alpha_.data());
   return vectorised([&] {
-    if (worst_limit(*section_, margins, alpha_.data()).amount > tolerance) return false;
+    if (margins.worst(*section_, alpha_.data()).amount > tolerance) return false;
     tube.advance(alpha_.data(), margins.w_bar.data(), solution_.data());
     for (int i = 0; i < rows; ++i) {
       if (!(solution_[i] <= certificate[i])) return false;
@@ -61,7 +61,7 @@ bool Terminal::jump(const Tube& tube, const Margins& margins, const double* last
     // I - H is an M-matrix if and only if the fixed point exists, and then needs no pivoting.
     for (int a = 0; a < count; ++a) {
       const int i = risen_[a];
-      std::fill(scratch_.begin(), scratch_.end(), 0.0);
+      scratch_.fill(0);
       tube.add_gradient(i, policy_.data(), -1, scratch_.data());
       section_->fold_sizes(policy_.data(), scratch_.data());
       scratch_[i] += 1;
@@ -123,13 +123,13 @@ double Terminal::headroom(const Margins& margins) const {
 }
 
 double Terminal::exactness() const {
-  return 1e-13 * std::max(1.0, largest(alpha_.data(), section_->rows()));
+  return kSweepError * std::max(1.0, largest(alpha_.data(), section_->rows()));
 }
 
 int Terminal::passes_per_jump(const Tube& tube) const {
   // Spend about as long on passes as a jump would take.
   const double rows = section_->rows();
-  const double pass = 1 + rows + tube.start.back() * std::max(1.0, tube.width / 4.0);
+  const double pass = 1 + rows + tube.entries() * std::max(1.0, tube.width / 4.0);
   return static_cast<int>(std::clamp(rows * rows * (1 + rows / 100) / pass, 2.0, 30.0));
 }
 
@@ -142,7 +142,7 @@ Terminal::Verdict Terminal::check(const Tube& tube, const Margins& margins, cons
   for (int jumps = 0; jumps < kMaxJumps; ++jumps) {
     for (int pass = 0; pass < passes; ++pass) {
       const double rise = relax(tube, margins);
-      const double excess = worst_limit(*section_, margins, alpha_.data()).amount;
+      const double excess = margins.worst(*section_, alpha_.data()).amount;
       if (excess > tolerance) {
         if (rise < 0.1 * excess) break;
         continue;
@@ -156,7 +156,7 @@ Terminal::Verdict Terminal::check(const Tube& tube, const Margins& margins, cons
       }
     }
     if (!jump(tube, margins, last)) break;
-    violation_ = worst_limit(*section_, margins, alpha_.data());
+    violation_ = margins.worst(*section_, alpha_.data());
     if (violation_.amount > tolerance) return Verdict::kViolated;
   }
   return Verdict::kUndecided;

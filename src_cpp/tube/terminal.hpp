@@ -6,7 +6,7 @@
 // iterate plus a bound on all that it can still rise; or the exact fixed point.
 #pragma once
 
-#include "tube/tube.hpp"
+#include "tube/margins.hpp"
 
 namespace sttmpc {
 
@@ -14,7 +14,7 @@ class Terminal {
  public:
   enum class Verdict { kCertified, kViolated, kUndecided };
 
-  explicit Terminal(const CrossSection& section);
+  Terminal(Memory& memory, const CrossSection& section);
 
   /// Judges the last stage, whose v is the input offset that the plan ends in.
   Verdict check(const Tube& tube, const Margins& margins, const double* last, double tolerance) {
@@ -35,6 +35,9 @@ class Terminal {
   /// The least fixed point above `last`, whatever the limits say, or null if there is none.
   const double* fixed_point(const Tube& tube, const Margins& margins, const double* last);
 
+  /// Drops the invariant alpha that it remembers.
+  void forget() { certificate_.fill(0); }
+
   /// Roughly the operations spent so far.
   double work() const { return operations_; }
 
@@ -53,7 +56,7 @@ class Terminal {
   Vector policy_;       ///< the stage at which the last jump chose its pieces
   Vector certificate_;  ///< the last invariant alpha; it only saves time, as each use checks it
   Vector scratch_, solution_;
-  std::vector<int> risen_;  ///< the rows that lay above alpha_N at the last jump
+  Buffer<int> risen_;  ///< the rows that lay above alpha_N at the last jump
   int risen_count_ = 0;
   Vector factors_;  ///< the LU factors of I - H on those rows
   Violation violation_;

@@ -24,7 +24,7 @@ _FILE = """a plant file, such as:
   {"x0": [5], "design": {"A": 0.9, "B": 0.5, "Q": 1, "R": 1, "dA": 0.05, "w_max": 0.01,
                          "u_min": -1, "u_max": 1}}
 "design" holds the arguments of sttmpc.design, and null is no limit. Beside "x0" may stand "theta"
-(the true parameters), "ref", "steps" and "seed". A .mat file holds the same variables."""
+(the true parameters), "u0", "ref", "steps" and "seed". A .mat file holds the same variables."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -17,7 +17,7 @@ from sttmpc._design.design import design
 
 MOST_BYTES = 50_000_000
 DESIGN_KEYS = tuple(inspect.signature(design).parameters)
-RUN_KEYS = ("x0", "theta", "ref", "steps", "seed")
+RUN_KEYS = ("x0", "u0", "theta", "ref", "steps", "seed")
 NOTE_KEYS = ("source", "chosen_here")  # for people to read
 _NEEDED = ("A", "B", "Q", "R")
 
@@ -106,6 +106,8 @@ def _sort(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     arguments = {key: given[key] for key in DESIGN_KEYS if key in given}
     if inner.get("x0") is not None:  # the design may be meant for another start
         arguments["x0"] = inner["x0"]
+    elif "u0" in given:  # the design would start at x0 after u_op
+        del arguments["x0"]
     return arguments, {key: given[key] for key in RUN_KEYS if key in given}
 
 

@@ -17,6 +17,7 @@ from sttmpc._cli.plant_file import read_plant
 from sttmpc._design.design import design
 from sttmpc._plots import MOST_PARAMETERS, plot
 from sttmpc._runtime.run import Run
+from sttmpc._runtime.signals import SIGNALS
 from sttmpc._runtime.simulate import simulate
 
 _KINDS = ("time", "phase", "region", "parameters", "volume")
@@ -72,7 +73,9 @@ def _write_csv(run: Run, file: BinaryIO) -> None:
     columns: dict[str, Any] = {"step": steps}
     if run.design.dt:
         columns["time"] = steps * run.design.dt
-    for name in ("x", "u", "ref", "status", "cost", "volume", "theta", "theta_min", "theta_max"):
+    names = [signal.name for signal in SIGNALS if signal.in_csv]
+    after_status = names.index("status") + 1
+    for name in (*names[:after_status], "cost", "volume", *names[after_status:]):
         values = getattr(run, name)
         if values is not None and values.ndim == 1:
             columns[name] = values

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sttmpc._design.diagnosis import explain_failure
-from sttmpc._design.result import Design
+from sttmpc._checks import Array
+from sttmpc._design.diagnosis import explain_failure, explain_rounding
+from sttmpc._design.result import Design, unpack
 from sttmpc._design.search import Search
-from sttmpc._problem.problem import check_problem
+from sttmpc._errors import DesignError
+from sttmpc._problem.centre import find_centre, is_inside, is_near_a_limit
+from sttmpc._problem.problem import Problem, check_problem
 from sttmpc._problem.scaled import Scaled
 from sttmpc._problem.system import unpack_system
 
@@ -85,8 +89,8 @@ def design(
     theta0 : array_like, shape (p,)
         The first estimate. By default the middle of the prior.
     sigma : array_like
-        Declares noise of zero mean, independent between states and steps, that is sub-Gaussian
-        with this constant and within 3 `sigma` in each entry.
+        Declares noise whose entries, given the past, each have zero mean, are sub-Gaussian with
+        this constant, and lie within 3 `sigma`. They may depend on each other.
     w_max : array_like
         Declares any noise within this bound in each entry. With `sigma`, it replaces 3 `sigma`.
     x_min, x_max, u_min, u_max : array_like
@@ -120,18 +124,20 @@ def design(
     dt : float
         The sampling time in seconds.
     x0 : array_like, shape (n,)
-        A state that the controller must be able to start from.
+        A state that the controller must be able to start from, after the input `u_op`.
     C : array_like, shape (outputs, n)
-        The outputs y = Cx that a reference is for. By default the state.
+        The outputs y = Cx that a reference is for. By default those of a system, with its D, and
+        else the state. References that cannot all be met are traded off by the weights in Q.
     x_op, u_op : array_like
         The operating point: x⁺ - x_op = A (x - x_op) + B (u - u_op) + w. Limits, states, inputs
-        and references stay in the plant's own units.
+        and references stay in the plant's own units. It may lie on or outside the limits; without
+        a reference, the controller then settles at the nearest steady state that is safe.
     bias_max : array_like
         A bound on an unknown constant added to x⁺. Its non-zero entries come last in θ.
     du_max : array_like
-        A limit on the change of each input in a step. The input before the first is `u_op`.
+        A limit on the change of each input in a step. The input before the first is `u0`.
     delay : int
-        The steps until an input acts. Inputs before the first are `u_op`.
+        The steps until an input acts. Inputs before the first are `u0`, as `controller` takes it.
     e_max : array_like
         A bound on the error of each measured state. The limits then hold for the true state.
 
@@ -154,8 +160,26 @@ def design(
     (array([0.85]), array([0.95]))
     """
     problem = check_problem(unpack_system(dict(locals())))
-    search = Search(Scaled(problem))
+    if is_inside(problem):
+        if not is_near_a_limit(problem):
+            return _design_about(problem, None)
+        with suppress(DesignError):
+            return _design_about(problem, None)
+    return _design_about(problem, find_centre(problem))
+
+
+def _design_about(problem: Problem, centre: Array | None) -> Design:
+    search = Search(Scaled(problem, centre))
     choice = search.run()
     if choice is None:
         raise explain_failure(search)
-    return Design(problem, choice, search.scaled)
+    try:
+        d = Design(problem, choice, search.scaled)
+    except ValueError as error:  # NumPy's LinAlgError is one
+        raise DesignError(
+            f"The best design found is too ill-conditioned to use ({error}). Bring the weights in "
+            "Q and R nearer to each other, or sample more slowly."
+        ) from None
+    if not unpack(d).certificate.holds_despite_rounding():
+        raise explain_rounding(search.scaled)
+    return d

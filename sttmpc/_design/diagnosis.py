@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sttmpc import _core
 from sttmpc._checks import Array
 from sttmpc._design.certificate import Certificate
 from sttmpc._design.failures import attempt
@@ -15,16 +14,28 @@ from sttmpc._design.search import Search
 from sttmpc._design.trial import Reached
 from sttmpc._errors import DesignError, InfeasibleError
 from sttmpc._problem.problem import MOST_STEPS, MOST_VARIABLES, Problem
-from sttmpc._problem.scaled import STATE, Scaled
+from sttmpc._problem.scaled import Scaled
+from sttmpc._text import listed
 
 _EFFORT_WITH_DIAGNOSIS = 1.6  # times the search's allowance, after which no new search starts
 _TOO_FAR = "it lies too far out, or on the very edge of the region. Start nearer."
 
 
-def explain_start(certificate: Certificate, x0: Array, tracks: bool) -> InfeasibleError:
+def explain_start(certificate: Certificate, x0: Array, u0: Array, tracks: bool) -> InfeasibleError:
     """Return the error for a state from which no robust plan exists."""
-    obstacle = _obstacle(certificate, x0, tracks)
-    return InfeasibleError(f"The controller cannot start at x0 = {_listed(x0)}: {obstacle}")
+    obstacle = _obstacle(certificate, x0, u0, tracks)
+    start = _start(certificate.scaled, x0, u0)
+    return InfeasibleError(f"The controller cannot start at {start}: {obstacle}")
+
+
+def explain_rounding(scaled: Scaled) -> DesignError:
+    """Return the error for an operating point whose last digits are as large as the room."""
+    i = int(np.abs(scaled.plant.op / scaled.sizes).argmax())
+    name = f"x_op[{i}]" if i < scaled.states else f"u_op[{i - scaled.states}]"
+    return DesignError(
+        f"{name} is {scaled.plant.op[i]:g}, and the rounding of numbers of that size leaves no "
+        "room within the limits. Subtract it from that signal and its limits, and give 0."
+    )
 
 
 def explain_failure(search: Search) -> DesignError:
@@ -39,13 +50,15 @@ def explain_failure(search: Search) -> DesignError:
             "Check A and B, or give K."
         )
     if best.reached == Reached.SHORT_OF_X0 and best.certificate and problem.x0 is not None:
-        obstacle = attempt(_obstacle, best.certificate, problem.x0, problem.tracks) or _TOO_FAR
+        start = problem.x0, problem.plant.u_op
+        obstacle = attempt(_obstacle, best.certificate, *start, scaled.tracks) or _TOO_FAR
         return DesignError(
             f"A certified design exists, but none was found that can start at "
-            f"x0 = {_listed(problem.x0)}. With the best one, {obstacle}"
+            f"{_start(scaled, *start)}. With the best one, {obstacle}"
         )
     if best.reached == Reached.TOO_WIDE and best.certificate:
-        return DesignError(_too_much_noise(search, best.certificate))
+        explain = _too_wide_everywhere if scaled.is_off_centre else _too_much_noise
+        return DesignError(explain(search, best.certificate))
 
     if search.effort.timed_out:
         return DesignError(
@@ -73,15 +86,19 @@ def explain_failure(search: Search) -> DesignError:
     return DesignError(" ".join([fault, *_ways_out(search)]))
 
 
-def _obstacle(certificate: Certificate, x0: Array, tracks: bool) -> str:
+def _start(scaled: Scaled, x0: Array, u0: Array) -> str:
+    return f"x0 = {listed(x0)}" + (f" after u0 = {listed(u0)}" if scaled.layout.past_inputs else "")
+
+
+def _obstacle(certificate: Certificate, x0: Array, u0: Array, tracks: bool) -> str:
     scaled, analysis = certificate.scaled, certificate.analysis
-    N, z = scaled.problem.N, scaled.state(x0.clip(-1e15, 1e15))
+    N, z = scaled.problem.N, scaled.state(x0.clip(-1e15, 1e15), u0.clip(-1e15, 1e15))
     low, high = 0, N + 1  # a plan exists for the first `low` stages, and none for the first `high`
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if analysis.feasible(z, middle, tracks) else (low, middle)
     analysis.feasible(z, high, tracks)
-    conflict = sorted(analysis.conflict(), key=lambda at: (-at[0], scaled.kinds[at[1]] != STATE))
+    conflict = sorted(analysis.conflict(), key=lambda at: (-at[0], not scaled.on_states[at[1]]))
     if not conflict:
         return _TOO_FAR
     step, limit = conflict[0]
@@ -101,21 +118,25 @@ def _obstacle(certificate: Certificate, x0: Array, tracks: bool) -> str:
         text += f" A longer horizon would not help, up to N = {_longest(scaled.problem)}."
     else:
         text += " A longer horizon would not help."
-    part = _rounded_down(0.995 * analysis.reach(z, 1.0, tracks))
-    if part > 0 and analysis.feasible(part * z, N + 1, tracks):
-        origin = "x_op" if scaled.problem.limits.x_op.any() else "the origin"
+    rest = certificate.rest_z
+    part = _rounded_down(0.995 * analysis.reach(z - rest, 1.0, tracks))
+    if part > 0 and analysis.feasible(rest + part * (z - rest), N + 1, tracks):
+        origin = "x_op" if scaled.plant.x_op.any() else "the origin"
+        if scaled.is_off_centre:
+            x = scaled.plant.x_op + rest[scaled.layout.own] * scaled.x_scale
+            origin = f"the steady state {listed(x, 4)}"
         text += f" It can start at {part:g} times this distance from {origin}."
     return text
 
 
 def _longest(problem: Problem) -> int:
-    return min(max(8 * problem.N, 80), MOST_STEPS, MOST_VARIABLES // problem.m, problem.N + 300)
+    most = MOST_VARIABLES // problem.plant.m
+    return min(max(8 * problem.N, 80), MOST_STEPS, most, problem.N + 300)
 
 
 def _longer_horizon(certificate: Certificate, z: Array, tracks: bool) -> int | None:
     def works(N: int) -> bool:
-        analysis: _core.Analysis = certificate.with_horizon(N)
-        return analysis.feasible(z, N + 1, tracks)
+        return certificate.new_analysis(N).feasible(z, N + 1, tracks)
 
     problem = certificate.scaled.problem
     low = problem.N
@@ -145,14 +166,35 @@ def _unstabilisable(scaled: Scaled) -> str | None:
     return None
 
 
-def _too_much_noise(search: Search, certificate: Certificate) -> str:
-    problem = search.scaled.problem
+def _noise_names(problem: Problem) -> str:
+    plant = problem.plant
     sources = {
-        "w_max" if problem.sigma is None else "sigma and its bound": problem.w_max,
-        "e_max": problem.e_max,
-        "bias_max": problem.prior.bias_max,
+        "w_max" if plant.sigma is None else "sigma and its bound": plant.w_max,
+        "e_max": plant.e_max,
+        "bias_max": plant.prior.bias_max,
     }
-    names = " and ".join(name for name, bound in sources.items() if bound.any())
+    return " and ".join(name for name, bound in sources.items() if bound.any())
+
+
+def _too_wide_everywhere(search: Search, certificate: Certificate) -> str:
+    """Away from the operating point, the parameters widen the tube at rest as the noise does."""
+    problem, names = search.scaled.problem, _noise_names(search.scaled.problem)
+    limit = search.scaled.names[int(certificate.loads().argmax())]
+    text = (
+        f"No steady state is safe: even at the best one, the best tube found needs "
+        f"{certificate.load:.3g} times the room that the limit {limit} gives."
+    )
+    for part in (0.9, 0.2, 0.01) if names else ():
+        factor = _rounded_down(part / certificate.load)
+        if _works(search, _with_noise(problem, factor)):
+            return (
+                f"{text} A design exists for {factor:g} times this {names}. Wider limits help too."
+            )
+    return " ".join([text, *_narrowing(search), "Wider limits help too."])
+
+
+def _too_much_noise(search: Search, certificate: Certificate) -> str:
+    problem, names = search.scaled.problem, _noise_names(search.scaled.problem)
     limit = search.scaled.names[int(certificate.loads().argmax())]
     text = (
         f"There is too much noise for the limit {limit}: even at rest, the best tube found "
@@ -168,7 +210,7 @@ def _too_much_noise(search: Search, certificate: Certificate) -> str:
     text += f" A design exists for {factor:g} times this {names}{start}. Wider limits help too"
     if search.scaled.varying.any():
         text += ", and so does a narrower prior"
-    if problem.e_max.any():
+    if problem.plant.e_max.any():
         text += ". Measurement error counts anew at each step, so slower sampling lessens it"
     return f"{text}."
 
@@ -179,11 +221,18 @@ def _ways_out(search: Search) -> list[str]:
         ways.append("Use tube='auto', which needs far fewer rows.")
     if problem.K is not None:
         ways.append("Another gain may do: leave K out to have one found.")
-    if search.scaled.varying.any():
-        if factor := _narrower_prior(search):
-            return [*ways, f"A design exists for a prior {factor:g} times as wide, about theta0."]
-        ways.append("Narrow the prior, for example with identify.")
-    return [*ways, "Slower sampling also needs fewer rows."]
+    narrowing = _narrowing(search)
+    if any(way.startswith("A design exists") for way in narrowing):
+        return ways + narrowing
+    return [*ways, *narrowing, "Slower sampling also needs fewer rows."]
+
+
+def _narrowing(search: Search) -> list[str]:
+    if not search.scaled.varying.any():
+        return []
+    if factor := _narrower_prior(search):
+        return [f"A design exists for a prior {factor:g} times as wide, about theta0."]
+    return ["Narrow the prior, for example with identify."]
 
 
 def _narrower_prior(search: Search) -> float | None:
@@ -201,20 +250,22 @@ def _works(search: Search, problem: Problem) -> bool:
     """Run the start of the search that `design` would make for another problem."""
     if not search.effort.is_below(_EFFORT_WITH_DIAGNOSIS * search.allowance.to_find):
         return False
+    centre = search.scaled.centre
     # The user did not pose this problem, so even an error about its arguments only means "no".
-    return bool(attempt(lambda: Search(Scaled(problem), search.effort).finds_quickly()))
+    return bool(attempt(lambda: Search(Scaled(problem, centre), search.effort).finds_quickly()))
 
 
 def _with_noise(problem: Problem, factor: float) -> Problem:
-    prior = problem.prior
+    plant, prior = problem.plant, problem.plant.prior
     scale = np.where(np.arange(len(prior.theta0)) < prior.model_size, 1, factor)
     bounds = {name: getattr(prior, name) * scale for name in ("theta_min", "theta_max", "theta0")}
     prior = replace(prior, bias_max=factor * prior.bias_max, **bounds)
-    return replace(problem, prior=prior, w_max=factor * problem.w_max, e_max=factor * problem.e_max)
+    plant = replace(plant, prior=prior, w_max=factor * plant.w_max, e_max=factor * plant.e_max)
+    return replace(problem, plant=plant)
 
 
 def _with_prior(problem: Problem, factor: float) -> Problem:
-    prior, centre = problem.prior, problem.prior.theta0
+    prior, centre = problem.plant.prior, problem.plant.prior.theta0
     scale = np.where(np.arange(len(centre)) < prior.model_size, factor, 1)
     at_centre = prior.theta_A @ centre[: prior.model_size]
     prior = replace(
@@ -223,7 +274,7 @@ def _with_prior(problem: Problem, factor: float) -> Problem:
         theta_max=centre + scale * (prior.theta_max - centre),
         theta_b=at_centre + factor * (prior.theta_b - at_centre),
     )
-    return replace(problem, prior=prior)
+    return replace(problem, plant=replace(problem.plant, prior=prior))
 
 
 def _rounded_down(value: float) -> float:
@@ -232,7 +283,3 @@ def _rounded_down(value: float) -> float:
         return 0.0
     unit = 10 ** (np.floor(np.log10(value)) - 1)
     return float(f"{np.floor(value / unit) * unit:.2g}")
-
-
-def _listed(x: Array) -> str:
-    return f"[{', '.join(f'{entry:g}' for entry in x)}]"

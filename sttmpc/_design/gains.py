@@ -13,8 +13,8 @@ from sttmpc._design.failures import attempt
 from sttmpc._numerics.dlyap import dlyap
 from sttmpc._problem.scaled import Scaled
 
-# A spectral radius above this counts as unstable. Rounding moves a double pole by about so much,
-# and a certificate asks its tube to contract by as much.
+# A spectral radius above this counts as unstable. Rounding moves a double pole by about so much.
+# A certificate asks its tube to contract by as much.
 STABLE_BELOW = 1 - 1e-8
 LQR_STABLE_BELOW = 1 - 1e-7  # a slower pole is one that the LQR cannot move, or has no cause to
 
@@ -153,9 +153,9 @@ class Gains:
         K = np.zeros((scaled.m, scaled.n))
         K[:, : given.shape[1]] = sign * given
         K *= scaled.z_scale / scaled.u_scale[:, None]
-        if not scaled.problem.delay or given.shape[1] == scaled.n:
+        if not scaled.layout.delay or given.shape[1] == scaled.n:
             return [Gain(K, "given")]
-        ahead = attempt(lambda: K @ np.linalg.matrix_power(self.A, scaled.problem.delay))
+        ahead = attempt(lambda: K @ np.linalg.matrix_power(self.A, scaled.layout.delay))
         if ahead is None:
             return [Gain(K, "given")]
         return [Gain(ahead, "given, on the state predicted over the delay"), Gain(K, "given")]

@@ -2,30 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sttmpc import _core
+from sttmpc import _checks as check
 from sttmpc._checks import Array
-from sttmpc._design.certificate import Certificate
-from sttmpc._design.spec import spec_fields
+from sttmpc._design.certified import Certified, Choice
 from sttmpc._problem.problem import Problem
 from sttmpc._problem.scaled import Scaled
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """All that the search decided, in the plant's own units."""
-
-    K: Array
-    T: Array
-    vertex_free: bool
-    sizes: Array  # by which the core scales states and inputs
-    gain: str  # where K came from
-    shape: str  # how T was made
+from sttmpc._text import counted, listed, summary
 
 
 class Design:
@@ -41,7 +28,10 @@ class Design:
     T : ndarray
         The tube's cross-sections are {x : T x <= α}.
     F, G : ndarray
-        All limits, as F x + G u <= 1.
+        All limits, as F (x - x_centre) + G (u - u_centre) <= 1.
+    x_centre, u_centre : ndarray
+        A steady state strictly inside the limits. It is the operating point, unless that lies on a
+        limit or outside.
     Hc : ndarray
         The non-negative matrix with Hc T = F + G K.
     theta0, theta_min, theta_max : ndarray, shape (p,)
@@ -56,54 +46,43 @@ class Design:
     T: Array
     F: Array
     G: Array
+    x_centre: Array
+    u_centre: Array
     Hc: Array
     theta0: Array
     theta_min: Array
     theta_max: Array
     N: int
     dt: float | None
-    _problem: Problem
-    _choice: Choice
-    _scaled: Scaled
-    _certificate: Certificate
-    _fields: dict[str, Any]
-    _fresh: _core.Controller  # never stepped; controllers are copies of it
+    _certified: Certified
 
     def __init__(self, problem: Problem, choice: Choice, scaled: Scaled | None = None) -> None:
         """Certify the choice anew, so that no Design exists without its guarantee."""
-        scaled = scaled or Scaled(problem, choice.sizes)
-        if not choice.vertex_free and scaled.vertices is None:
-            raise ValueError("the prior has too many vertices for this tube")
-        K = choice.K * scaled.z_scale / scaled.u_scale[:, None]
-        certificate = Certificate(scaled, K, choice.T * scaled.z_scale, choice.vertex_free)
-        if not certificate.holds:
-            raise ValueError("K and T do not keep the limits for every plant of the prior")
-        fields = spec_fields(certificate)
+        certified = Certified(problem, choice, scaled)
+        scaled, plant = certified.scaled, problem.plant
+        x_centre, u_centre = np.split(plant.op + choice.centre, [plant.n])
         arrays = {
             "K": choice.K,
             "T": choice.T,
             "F": scaled.F / scaled.z_scale,
             "G": scaled.G / scaled.u_scale,
-            "Hc": certificate.Hc,
-            "theta0": problem.prior.theta0,
-            "theta_min": problem.prior.theta_min,
-            "theta_max": problem.prior.theta_max,
+            "x_centre": x_centre,
+            "u_centre": u_centre,
+            "Hc": certified.certificate.Hc,
+            "theta0": plant.prior.theta0,
+            "theta_min": plant.prior.theta_min,
+            "theta_max": plant.prior.theta_max,
         }
         vars(self).update(
             {name: _frozen(values) for name, values in arrays.items()},
             N=problem.N,
-            dt=problem.dt,
-            _problem=problem,
-            _choice=choice,
-            _scaled=scaled,
-            _certificate=certificate,
-            _fields=fields,
-            _fresh=_core.Controller(fields),
+            dt=plant.dt,
+            _certified=certified,
         )
 
     def model(self, theta: ArrayLike) -> tuple[Array, Array]:
         """Return the plant's matrices (A, B) for the parameters `theta`."""
-        prior = self._problem.prior
+        prior = self._certified.plant.prior
         return prior.model(prior.complete("theta", theta))[:2]
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -113,39 +92,48 @@ class Design:
         raise AttributeError(f"A Design is immutable; {name} cannot be deleted.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Design, (self._problem, self._choice)
+        return Design, (self._certified.problem, self._certified.choice)
 
     def __repr__(self) -> str:
-        problem, certificate = self._problem, self._certificate
-        vertices = certificate.tables["vertices"]
-        kind = "vertex-free" if certificate.vertex_free else counted(vertices, "vertex", "vertices")
-        learning = problem.learning if len(self._scaled.index) else "nothing to learn"
-        if learning in ("lse", "both", "paper"):
-            learning += f", delta = {problem.delta:g}"
-        if problem.learning == "paper":
-            learning += " (this radius carries no guarantee)"
-        if level := self._fields["max_level"]:
-            learning += f", excitation {problem.excitation.max():.3g}"
-            learning += f" (capped at {level:.0%} of that)" if level < 1 else ""
-        limits = counted(len(self.Hc), "limit")
-        if len(self.Hc):
-            tightest = self._scaled.names[int(certificate.loads().argmax())]
-            limits += f"; at rest the tube takes up {certificate.load:.0%} of {tightest}"
-        lines = [
-            f"Design: {counted(problem.n, 'state')}, {counted(problem.m, 'input')}, "
-            f"{counted(len(self.theta0), 'parameter')}, N = {self.N}",
-            f"  gain      {self._choice.gain}",
-            f"  tube      {self._choice.shape}; {len(self.T)} rows, {kind}, "
-            f"contraction {certificate.analysis.contraction:.4g}",
-            f"  limits    {limits}",
-            f"  learning  {learning}",
-        ]
-        return "\n".join(lines)
+        plant = self._certified.plant
+        title = (
+            f"Design: {counted(plant.n, 'state')}, {counted(plant.m, 'input')}, "
+            f"{counted(len(self.theta0), 'parameter')}, N = {self.N}"
+        )
+        return summary(title, _describe(self._certified))
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
-    """Return such as '1 state' or '2 states'."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+def unpack(d: Design) -> Certified:
+    """Return what a design is made of. It is the one way in for the rest of the package."""
+    check.instance("d", d, Design, "design")
+    return d._certified
+
+
+def _describe(certified: Certified) -> dict[str, str]:
+    problem, certificate, scaled = certified.problem, certified.certificate, certified.scaled
+    vertices = certificate.tables["vertices"]
+    kind = "vertex-free" if certificate.vertex_free else counted(vertices, "vertex", "vertices")
+    lines = {
+        "gain": certified.choice.gain,
+        "tube": f"{certified.choice.shape}; {len(certificate.T)} rows, {kind}, "
+        f"contraction {certificate.analysis.contraction:.4g}",
+        "limits": counted(len(scaled.names), "limit"),
+    }
+    if scaled.names:
+        tightest = scaled.names[int(certificate.loads().argmax())]
+        lines["limits"] += f"; at rest the tube takes up {certificate.load:.0%} of {tightest}"
+    if scaled.is_off_centre:
+        x, u = np.split(certified.plant.op + scaled.centre, [scaled.states])
+        lines["centre"] = f"x = {listed(x, 4)}, u = {listed(u, 4)}"
+    learning = problem.learning if len(scaled.index) else "nothing to learn"
+    if learning in ("lse", "both", "paper"):
+        learning += f", delta = {problem.delta:g}"
+    if problem.learning == "paper":
+        learning += " (this radius carries no guarantee)"
+    if level := certified.fields["max_level"]:
+        learning += f", excitation {problem.excitation.max():.3g}"
+        learning += f" (capped at {level:.0%} of that)" if level < 1 else ""
+    return lines | {"learning": learning}
 
 
 def _frozen(values: Array) -> Array:

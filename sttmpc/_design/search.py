@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from sttmpc._design.certified import Choice
 from sttmpc._design.effort import Allowance, Effort, allowance_for
 from sttmpc._design.progress import Progress
-from sttmpc._design.result import Choice
 from sttmpc._design.shapes import PAPER
 from sttmpc._design.stages import STAGES, Stage
 from sttmpc._design.trial import MOST_ROWS, Bench, Reached
@@ -78,4 +78,5 @@ class Search:
         if given is not None and best.gain.label == "given":
             K[:, : given.shape[1]] = given  # to the last bit
         T = certificate.T / scaled.z_scale
-        return Choice(K, T, certificate.vertex_free, scaled.sizes, best.gain.label, best.shape)
+        labels = best.gain.label, best.shape
+        return Choice(K, T, certificate.vertex_free, scaled.centre, scaled.sizes, *labels)

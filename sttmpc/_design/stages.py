@@ -57,13 +57,14 @@ def _always(progress: Progress) -> bool:
 
 def _could_be_better(progress: Progress) -> bool:
     """False once the user's gain has a design, or the LQR gain has one with a narrow tube."""
-    best, problem = progress.best, progress.scaled.problem
+    best, scaled = progress.best, progress.scaled
     if best is None or best.certificate is None or not progress.succeeded:
         return True
     if not progress.gain_is_free:
         return False
-    narrow = _NARROW_LOAD_WITH_SETPOINTS if problem.holds_setpoints else _NARROW_LOAD
-    is_good_enough = best.certificate.load <= narrow or problem.tube == "paper"
+    narrow = _NARROW_LOAD_WITH_SETPOINTS if scaled.holds_setpoints else _NARROW_LOAD
+    is_good_enough = best.certificate.load <= narrow or scaled.problem.tube == "paper"
+    is_good_enough &= best.certificate.starts_at_op
     return not (best.gain is progress.gains.plain and is_good_enough)
 
 

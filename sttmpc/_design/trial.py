@@ -56,6 +56,7 @@ _ROOM_PENALTY_WITH_SETPOINTS = 1.0  # that room is the range of setpoints
 _STEP_WORK_PENALTY = 0.04  # on the entries of the tables that a step sweeps
 _STEP_OVERHEAD = 1000  # the rest of a step costs as much as this many entries
 _PRICE_PENALTY = 0.1  # on the gain's quadratic cost, over that of the LQR gain
+_START_PENALTY = 3.0  # itself, for a tube that cannot start at an operating point on a limit
 
 
 class Reached(enum.IntEnum):
@@ -92,7 +93,8 @@ class Bench:
         self.start = None if x0 is None else self.scaled.state(x0)
         self._rays: Array | None = None
         problem = self.scaled.problem
-        self._has_no_rival = problem.tube == "paper" and problem.K is not None and not problem.delay
+        is_fixed = problem.tube == "paper" and problem.K is not None
+        self._has_no_rival = is_fixed and not problem.plant.delay
         best = None if problem.K is not None else gains.plain
         self._least_price = attempt(gains.price, best.K) if best else None
 
@@ -165,13 +167,13 @@ class Bench:
 
     def _rate(self, certificate: Certificate) -> tuple[Reached, float]:
         analysis, scaled = certificate.analysis, self.scaled
-        if analysis.contraction >= STABLE_BELOW:
+        if not certificate.contracts:
             return Reached.GROWS, -analysis.growth(_GROWTH_STEPS)[0]
         if not certificate.holds:
             return Reached.TOO_WIDE, -certificate.load
-        tracks = scaled.problem.tracks
+        tracks = scaled.tracks
         if self.start is not None and not certificate.can_start(self.start, tracks):
-            return Reached.SHORT_OF_X0, analysis.reach(self.start, 1.0, tracks)
+            return Reached.SHORT_OF_X0, analysis.reach(self.start - certificate.rest_z, 1.0, tracks)
         if self._has_no_rival:
             return Reached.CERTIFIED, 0.0
         return Reached.CERTIFIED, self._log_radius(certificate) - self._penalty(certificate)
@@ -179,7 +181,7 @@ class Bench:
     def _log_radius(self, certificate: Certificate) -> float:
         """Return the logarithm of the mean radius of the region from which it can start."""
         scaled, reach = self.scaled, certificate.analysis.reach
-        tracks = scaled.problem.tracks
+        tracks = scaled.tracks
         if self._rays is None:  # the first region sets the proportions in which all are measured
             axes = np.eye(scaled.n)[: scaled.states]
             extents = [[reach(s * axis, _FARTHEST, tracks, True) for s in (1, -1)] for axis in axes]
@@ -192,11 +194,13 @@ class Bench:
 
     def _penalty(self, certificate: Certificate) -> float:
         """Return what a wide tube, a slow step and a costly gain take off that logarithm."""
-        has_setpoints = self.scaled.problem.holds_setpoints
+        has_setpoints = self.scaled.holds_setpoints
         on_room = _ROOM_PENALTY_WITH_SETPOINTS if has_setpoints else _ROOM_PENALTY
         penalty = -on_room * np.log1p(-certificate.load)
         step_work = certificate.tables["coefficient"].size + _STEP_OVERHEAD
         penalty += _STEP_WORK_PENALTY * np.log(step_work)
+        if self.start is None and not certificate.starts_at_op:
+            penalty += _START_PENALTY
         if self._least_price:
             relative_price = self.gains.price(certificate.K) / self._least_price
             penalty += _PRICE_PENALTY * np.log(max(relative_price, 1))
@@ -205,14 +209,14 @@ class Bench:
 
 def _width(certificate: Certificate) -> float:
     """Rank tubes of the same rows: by load where they contract, else as 10,000 or more."""
-    if certificate.analysis.contraction < STABLE_BELOW:
+    if certificate.contracts:
         return min(certificate.load, _WIDEST)
     return _WIDTH_PER_GROWTH * (certificate.analysis.contraction - _NO_WIDTH_AT)
 
 
 def _natural_shape(certificate: Certificate) -> Array:
     """Return the cross-section at rest under the noise and a little more on every row."""
-    analysis, noise = certificate.analysis, certificate.tables["offset"]
+    analysis, noise = certificate.analysis, certificate.spread_at_rest()
     alpha = analysis.fixed_point(noise / (noise.max() or 1) + _NOISE_FLOOR)
     return analysis.growth(_MODE_STEPS)[1] + _MODE_FLOOR if alpha is None else alpha
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-import textwrap
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from sttmpc import _checks as check
-from sttmpc._design.result import Design
+from sttmpc._design.result import Design, unpack
 from sttmpc._export.folder import write_folder
 from sttmpc._export.sources import core_files
 from sttmpc._runtime.controller import check_seed
@@ -19,7 +17,9 @@ from sttmpc._runtime.controller import check_seed
 _TEMPLATE = Path(__file__).with_name("template")
 
 
-def export(d: Design, folder: str | os.PathLike[str], *, seed: int = 0) -> Path:
+def export(
+    d: Design, folder: str | os.PathLike[str], *, seed: int = 0, u0: ArrayLike | None = None
+) -> Path:
     """Write the controller as a CMake project that builds without Python.
 
     It holds the package's own C++ core behind a C header, the design's data, and a program `replay`
@@ -32,7 +32,9 @@ def export(d: Design, folder: str | os.PathLike[str], *, seed: int = 0) -> Path:
     folder : str or path
         It is made if need be. It may hold other files, or an earlier export.
     seed : int
-        For the excitation: `replay` gives the inputs of `controller(d, seed)`.
+        For the excitation: `replay` gives the inputs of `controller(d, seed, u0=u0)`.
+    u0 : array_like, shape (m,)
+        The input before the first step, unless `sttmpc_create_with` gives one. By default `u_op`.
 
     Returns
     -------
@@ -53,20 +55,23 @@ def export(d: Design, folder: str | os.PathLike[str], *, seed: int = 0) -> Path:
     ...     sorted(path.name for path in sttmpc.export(d, folder).glob("*.[ch]"))
     ['replay.c', 'sttmpc_design.c', 'sttmpc_design.h']
     """
-    check.instance("d", d, Design, "design")
+    from sttmpc._export.data import as_c, exported_fields
+
+    plant = unpack(d).plant
     target = _check_folder(folder)
     core = {f"core/{name}": content for name, content in core_files().items()}
-    problem = d._problem
     blanks = {
-        **_data(d._fields),
+        **as_c(exported_fields(unpack(d), plant.check_u0(u0))),
         "seed": check_seed(seed),
-        "states": problem.n,
-        "inputs": problem.m,
-        "outputs": len(problem.outputs),
+        "states": plant.n,
+        "readings": plant.readings,
+        "inputs": plant.m,
+        "outputs": plant.outputs.size,
+        "other_ref_size": plant.goals[0].size,
         "parameters": len(d.theta0),
         "sources": "\n  ".join(name for name in core if name.endswith(".cpp")),
         "summary": repr(d).replace("\n", "\n    "),
-        "state": " ".join(map(repr, problem.limits.x_op.tolist())),
+        "state": " ".join(map(repr, plant.x_op.tolist())),
         "period": "" if d.dt is None else f"Step once every {d.dt:g} s. ",
     }
     files = {**core, "replay.c": (_TEMPLATE / "replay.c").read_bytes()}
@@ -84,21 +89,3 @@ def _check_folder(folder: Any) -> Path:
     if not name or "\0" in name:
         raise ValueError(f"folder is {name!r}; it needs a folder's name, such as 'controller'.")
     return Path(os.path.expanduser(name))
-
-
-def _data(fields: dict[str, Any]) -> dict[str, str]:
-    """Return the fields as C: their arrays, and the entries of the table that names them."""
-    arrays, entries = [], []
-    for name, field in fields.items():
-        values = np.asarray(field, dtype=float).ravel().tolist()
-        # C has no empty arrays.
-        entries.append(f'{{"{name}", {f"field_{name}" if values else "NULL"}, {len(values)}}},')
-        if values:
-            text = f"static const double field_{name}[] = {{{', '.join(map(_literal, values))}}};"
-            arrays += textwrap.wrap(text, 100, subsequent_indent="    ", break_on_hyphens=False)
-    return {"arrays": "\n".join(arrays), "fields": "\n    ".join(entries)}
-
-
-def _literal(value: float) -> str:
-    """Return a C99 constant. Only whole and hexadecimal ones are sure to be read exactly."""
-    return repr(value) if value.is_integer() and abs(value) < 1e15 else value.hex()

@@ -17,7 +17,7 @@ def core_files() -> dict[str, bytes]:
         for path in sorted(root.glob("*/**/*"))
         if path.suffix in (".h", ".hpp", ".cpp")
     }
-    includes = {name: [*map(bytes.decode, _INCLUDE.findall(text))] for name, text in texts.items()}
+    includes = {name: _included(name, text) for name, text in texts.items()}
     needed, pending = set(), ["c_api/sttmpc.h"]
     while pending:
         name = pending.pop()
@@ -31,6 +31,13 @@ def core_files() -> dict[str, bytes]:
         "options.cmake": (root / "options.cmake").read_bytes(),
         "LICENSE": licence.read_bytes(),
     }
+
+
+def _included(name: str, text: bytes) -> list[str]:
+    """The public header names its neighbours without their folder, as users' programs do."""
+    folder = name.rpartition("/")[0]
+    paths = map(bytes.decode, _INCLUDE.findall(text))
+    return [path if "/" in path else f"{folder}/{path}" for path in paths]
 
 
 def _locate() -> tuple[Path, Path]:

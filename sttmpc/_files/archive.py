@@ -17,9 +17,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from sttmpc import _core
+
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
-FORMAT, VERSION = "sttmpc", 1
+FORMAT, VERSION = "sttmpc", _core.FORMAT_VERSION
 MOST_BYTES = 16_000_000_000
 _MOST_ARRAYS = 1000
 # `save` does not compress, but others may have: to this size, or else by this factor at most.
@@ -48,8 +50,8 @@ def checksum(arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def read_archive(file: BinaryIO) -> Arrays:
-    """Return the content that `write_archive` was given."""
+def read_archive(file: BinaryIO) -> tuple[Arrays, int]:
+    """Return the content that `write_archive` was given, and its format version."""
     size = os.fstat(file.fileno()).st_size
     _check_start(file.read(6))
     if size > MOST_BYTES:
@@ -82,8 +84,9 @@ def read_archive(file: BinaryIO) -> Arrays:
                 "it is inconsistent: its arrays do not match their checksum, so it was changed "
                 "after it was saved. Use an unchanged copy"
             )
-    del arrays["format"], arrays["version"]
-    return arrays
+    del arrays["format"]
+    version = int(arrays.pop("version"))
+    return arrays, version
 
 
 def _check_start(start: bytes) -> None:

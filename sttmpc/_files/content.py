@@ -5,7 +5,6 @@ The readers take each array out as they use it, and trust none: a checksum shows
 
 from __future__ import annotations
 
-import inspect
 import itertools
 import warnings
 from typing import Any
@@ -13,62 +12,57 @@ from typing import Any
 import numpy as np
 
 from sttmpc import _checks as check
-from sttmpc._design.design import design
-from sttmpc._design.result import Choice, Design
+from sttmpc._design.certified import Certified, Choice
+from sttmpc._design.result import Design, unpack
+from sttmpc._files import schema
 from sttmpc._files.archive import Arrays
 from sttmpc._problem.problem import Problem, check_problem
 from sttmpc._problem.scaled import Scaled
-from sttmpc._runtime.controller import STATUSES, Controller, restored
-from sttmpc._runtime.run import Run
+from sttmpc._runtime.controller import STATUSES, Controller, restored, saved_state
+from sttmpc._runtime.recorder import run_from
+from sttmpc._runtime.run import Run, recorded
+from sttmpc._runtime.signals import SIGNALS, lengths
 
 # Well above what `design` makes. They bound the work of certifying a file's tube.
 _MOST_ROWS, _MOST_LPS = 2000, 200_000
 
-# A run's arrays whose attribute has another name, by their name in a file.
-_RUN_ATTRIBUTES = {
-    "status": "_codes",
-    "plans": "_plans",
-    "levels": "_levels",
-    "true_theta": "_theta",
-    "true_plant": "_plant",
-    "noise": "_noise",
-}
 _RUN_NUMBERS = ("period", "overruns", "first_step")
-_ALWAYS = ("x", "u", "theta", "theta_min", "theta_max", "step_time", "status")
-_TOGETHER = (("x_steady", "u_steady"), ("plans", "levels"), ("period", "time", "jitter"))
-_MAY_DIVERGE = ("x", "x_steady", "u_steady", "plans")
 
 
 def to_content(obj: Design | Controller | Run) -> dict[str, Any]:
     """Return numbers, text and arrays by name. None stands for an entry that is left out."""
-    d = obj if isinstance(obj, Design) else obj.design
-    content = _within("design", d._problem.arguments()) | _within("choice", vars(d._choice))
+    content = design_content(unpack(obj if isinstance(obj, Design) else obj.design))
     if isinstance(obj, Design):
         return {"kind": "Design"} | content
     if isinstance(obj, Controller):
-        with obj._turn:
-            return {"kind": "Controller"} | content | _within("state", obj._core.save())
-    names = (*_run_shapes(d, 0, 0), *_RUN_NUMBERS)
-    return {"kind": "Run"} | content | {k: getattr(obj, _RUN_ATTRIBUTES.get(k, k)) for k in names}
+        state = {f"state.{name}": values for name, values in saved_state(obj).items()}
+        return {"kind": "Controller"} | content | state
+    numbers = {name: getattr(obj, name) for name in _RUN_NUMBERS}
+    return {"kind": "Run"} | content | recorded(obj) | numbers
 
 
-def from_content(arrays: Arrays) -> Design | Controller | Run:
+def design_content(d: Certified) -> dict[str, Any]:
+    """Return the entries that every file has."""
+    arguments = d.problem.arguments()
+    return {f"design.{name}": arguments[name] for name in schema.DESIGN} | {
+        f"choice.{name}": getattr(d.choice, name) for name in schema.CHOICE
+    }
+
+
+def from_content(arrays: Arrays, version: int) -> Design | Controller | Run:
     """Return the object, or raise the error that its first bad array would get as an argument."""
+    schema.migrate(arrays, version)
     kind = check.choice("kind", _take(arrays, "kind"), ("Design", "Controller", "Run"))
     problem = _problem(arrays)
     result: Design | Controller | Run
     result = d = Design(problem, _choice(arrays, problem))
     if kind == "Controller":
-        result = _controller(arrays, d)
+        result = _controller(arrays, d, version)
     elif kind == "Run":
         result = _run(arrays, d)
     if arrays:
         raise ValueError(f"a {kind} has no array {min(arrays)!r}")
     return result
-
-
-def _within(group: str, entries: dict[str, Any]) -> dict[str, Any]:
-    return {f"{group}.{name}": value for name, value in entries.items()}
 
 
 def _take(arrays: Arrays, name: str) -> Any:
@@ -78,13 +72,17 @@ def _take(arrays: Arrays, name: str) -> Any:
     return values.item() if values.ndim == 0 else values
 
 
-def _problem(arrays: Arrays) -> Problem:
-    given = {
-        name: _take(arrays, f"design.{name}")
-        if f"design.{name}" in arrays or keyword.default is keyword.empty
-        else keyword.default
-        for name, keyword in inspect.signature(design).parameters.items()
+def _take_group(arrays: Arrays, group: str, entries: dict[str, schema.Entry]) -> dict[str, Any]:
+    return {
+        name: None
+        if entry.optional and f"{group}.{name}" not in arrays
+        else _take(arrays, f"{group}.{name}")
+        for name, entry in entries.items()
     }
+
+
+def _problem(arrays: Arrays) -> Problem:
+    given = {"dA": None, "dB": None} | _take_group(arrays, "design", schema.DESIGN)
     if isinstance(given["solver"], str) and given["solver"] not in _installed_solvers():
         warnings.warn(
             f"The saved design asks for solver={given['solver']!r}, which is not installed here. "
@@ -104,74 +102,61 @@ def _installed_solvers() -> list[str]:
 
 
 def _choice(arrays: Arrays, problem: Problem) -> Choice:
-    n, m = problem.n + problem.past_inputs * problem.m, problem.m
-    K = check.matrix("choice.K", _take(arrays, "choice.K"), m, n)
-    T = check.matrix("choice.T", _take(arrays, "choice.T"), None, n)
-    sizes = check.vector("choice.sizes", _take(arrays, "choice.sizes"), problem.n + m)
+    given, n, m = _take_group(arrays, "choice", schema.CHOICE), problem.layout.size, problem.plant.m
+    K = check.matrix("choice.K", given.pop("K"), m, n)
+    T = check.matrix("choice.T", given.pop("T"), None, n)
+    sizes, centre = (
+        check.vector(f"choice.{name}", given.pop(name), problem.plant.n + m)
+        for name in ("sizes", "centre")
+    )
     if (sizes <= 0).any():
         raise ValueError(f"choice.sizes holds {sizes.min():g}; it needs entries above 0")
-    plain = {}
     for name, kind in (("vertex_free", bool), ("gain", str), ("shape", str)):
-        plain[name] = _take(arrays, f"choice.{name}")
-        if not isinstance(plain[name], kind):
+        if not isinstance(given[name], kind):
             raise ValueError(f"choice.{name} needs to be one {kind.__name__}")
-    vertices = None if plain["vertex_free"] else Scaled(problem, sizes).vertices
+    vertices = None if given["vertex_free"] else Scaled(problem, centre, sizes).vertices
     most = _MOST_ROWS
     if vertices is not None:
         most = min(most, max(4 * n, _MOST_LPS // max(len(vertices), 1)))
     if not n < len(T) <= most:
         raise ValueError(f"choice.T has {len(T):,} rows; it needs {n + 1} to {most:,}")
-    return Choice(K=K, T=T, sizes=sizes, **plain)
+    return Choice(K=K, T=T, centre=centre, sizes=sizes, **given)
 
 
-def _controller(arrays: Arrays, d: Design) -> Controller:
+def _controller(arrays: Arrays, d: Design, version: int) -> Controller:
     state = {
         name: check.vector(f"state.{name}", _take(arrays, f"state.{name}"), fresh.size)
-        for name, fresh in d._fresh.save().items()
+        for name, fresh in unpack(d).new_core().save(version).items()
     }
-    return restored(d, state)
+    return restored(d, state, version)
 
 
-def _run_shapes(d: Design, steps: int, planned: int) -> dict[str, tuple[int, ...]]:
-    n, m, p = d._problem.n, d._problem.m, len(d.theta0)
-    return {
-        "x": (steps + 1, n),
-        "u": (steps, m),
-        **dict.fromkeys(("theta", "theta_min", "theta_max"), (steps + 1, p)),
-        **dict.fromkeys(("status", "step_time", "jitter"), (steps,)),
-        "time": (steps + 1,),
-        "ref": (steps, len(d._problem.outputs)),
-        "x_steady": (steps, n),
-        "u_steady": (steps, m),
-        "plans": (planned, d.N + 1, m),
-        "levels": (planned,),
-        "true_theta": (p,),
-        "true_plant": (n, n + m + 1),
-        "noise": (steps, n),
-    }
+def _signals(arrays: Arrays, d: Certified) -> dict[str, Any]:
+    steps, planned = (arrays[k].size if k in arrays else 0 for k in ("status", "levels"))
+    columns = arrays["ref"].shape[-1] if "ref" in arrays and arrays["ref"].ndim else 0
+    sizes = lengths(d, steps, d.plant.goal_for(columns).size) | {"planned": min(planned, steps)}
+    groups = {None} | {signal.group for signal in SIGNALS if signal.name in arrays}
+    found = {}
+    for signal in (signal for signal in SIGNALS if signal.group in groups):
+        name, shape = signal.name, signal.shape(sizes)
+        found[name] = check.array(name, _take(arrays, name), finite=signal.finite)
+        if found[name].shape != shape:
+            raise ValueError(f"{name} has shape {found[name].shape}; it needs shape {shape}")
+    return found
 
 
 def _run(arrays: Arrays, d: Design) -> Run:
-    steps, planned = (arrays[k].size if k in arrays else 0 for k in ("status", "levels"))
-    for names in _TOGETHER:
-        if 0 < sum(name in arrays for name in names) < len(names):
-            raise ValueError(f"it needs all or none of the arrays {', '.join(names)}")
-    found: dict[str, Any] = {}
-    for name, shape in _run_shapes(d, steps, min(planned, steps)).items():
-        if name not in arrays and name not in _ALWAYS:
-            continue
-        found[name] = check.array(name, _take(arrays, name), finite=name not in _MAY_DIVERGE)
-        if found[name].shape != shape:
-            raise ValueError(f"{name} has shape {found[name].shape}; it needs shape {shape}")
+    found = _signals(arrays, unpack(d))
     if not np.isin(found["status"], range(len(STATUSES))).all():
         raise ValueError(f"status needs whole numbers from 0 to {len(STATUSES) - 1}")
-    found["status"] = found["status"].astype(np.uint8)
     rounding = 1e-9 * (np.abs(d.theta_min) + np.abs(d.theta_max))
     ascending = (d.theta_min, found["theta_min"], found["theta"], found["theta_max"], d.theta_max)
     if any((low > high + rounding).any() for low, high in itertools.pairwise(ascending)):
         raise ValueError("theta needs to lie from theta_min to theta_max, and those in the prior")
-    found["first_step"] = check.whole("first_step", _take(arrays, "first_step"), 0)
+    numbers: dict[str, Any] = {
+        "first_step": check.whole("first_step", _take(arrays, "first_step"), 0)
+    }
     if "time" in found:
-        found["period"] = check.number("period", _take(arrays, "period"), 0)
-        found["overruns"] = check.whole("overruns", _take(arrays, "overruns"), 0)
-    return Run(d, **{_RUN_ATTRIBUTES.get(name, name): value for name, value in found.items()})
+        numbers["period"] = check.number("period", _take(arrays, "period"), 0)
+        numbers["overruns"] = check.whole("overruns", _take(arrays, "overruns"), 0)
+    return run_from(d, found, **numbers)

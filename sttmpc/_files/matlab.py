@@ -6,16 +6,17 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from sttmpc._design.result import Design
+from sttmpc._design.result import Design, unpack
 from sttmpc._runtime.controller import STATUSES, Controller
-from sttmpc._runtime.run import Run
+from sttmpc._runtime.run import Run, recorded
+from sttmpc._runtime.signals import SIGNALS
 
 _MOST_BYTES = 2**31 - 1024  # of one variable in a MAT-file of level 5
 
 _OF_CONTROLLER = ("theta", "theta_min", "theta_max", "v", "status", "resets", "outliers")
 _OF_RUN = (
-    *("x", "u", "theta", "theta_min", "theta_max", "volume", "cost", "step_time", "violations"),
-    *("ref", "x_steady", "u_steady", "period", "time", "jitter", "overruns", "first_step"),
+    *(signal.name for signal in SIGNALS if signal.name == signal.attribute),
+    *("volume", "cost", "violations", "period", "overruns", "first_step"),
 )
 
 
@@ -32,7 +33,7 @@ def write_matlab(file: BinaryIO, obj: Design | Controller | Run) -> None:
         variables["A_hat"], variables["B_hat"] = d.model(variables["theta"])
     elif isinstance(obj, Run):
         variables |= {name: getattr(obj, name) for name in _OF_RUN}
-        variables["status"] = obj._codes + 1
+        variables["status"] = recorded(obj)["status"] + 1
     converted = {k: _convert(k, value) for k, value in variables.items() if value is not None}
     if isinstance(obj, Run):
         converted["status_names"] = np.array([str(status) for status in STATUSES], dtype=object)
@@ -40,12 +41,14 @@ def write_matlab(file: BinaryIO, obj: Design | Controller | Run) -> None:
 
 
 def _design(d: Design) -> dict[str, Any]:
-    variables = d._problem.arguments()
+    variables = unpack(d).problem.arguments()
+    C, variables["D"] = variables.pop("system_C"), variables.pop("system_D")
+    variables["C"] = variables["C"] if C is None else C
     for name, nominal in zip("AB", d.model(d.theta0), strict=True):
         variables[f"{name}_const"], variables[name] = variables[name], nominal
         variables[f"{name}_theta"] = np.moveaxis(variables.pop(f"{name}_basis"), 0, -1)
-    # F and G become those that go with T and Hc: all limits, about the operating point.
-    own = ("K", "T", "Hc", "F", "G", "theta_min", "theta_max")
+    # F and G become those that go with T and Hc: all limits, about the centre.
+    own = ("K", "T", "Hc", "F", "G", "x_centre", "u_centre", "theta_min", "theta_max")
     return variables | {name: getattr(d, name) for name in own}
 
 

@@ -58,6 +58,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     It runs no code from the file, checks every array, and certifies the design anew. A controller
     gives exactly the inputs that the saved one would have given. If the plant has run on since,
     continue with `run_loop`, or pass NaN as the first `u_applied`, so that the gap is not learned.
+    Files from earlier releases open too.
 
     Parameters
     ----------
@@ -89,12 +90,12 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"Cannot load {file}: it is {what}.")
     with open(file, "rb") as stream:
         try:
-            arrays = archive.read_archive(stream)
+            arrays, version = archive.read_archive(stream)
         except ValueError as error:
             raise ValueError(f"Cannot load {file}: {error}.") from None
     try:
         with np.errstate(all="ignore"):
-            return content.from_content(arrays)
+            return content.from_content(arrays, version)
     except (ValueError, TypeError, ArithmeticError, DesignError) as error:
         reason = str(error).removesuffix(".")
         raise ValueError(f"Cannot load {file}: it is inconsistent: {reason}.") from None

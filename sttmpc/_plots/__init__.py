@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
 from sttmpc._data.model import Model
-from sttmpc._design.result import Design
+from sttmpc._design.result import Design, unpack
 from sttmpc._plots.display import present
 from sttmpc._plots.learning import plot_parameters, plot_volume
 from sttmpc._plots.model import plot_model
@@ -59,7 +59,7 @@ def plot(
     parameters : array_like of int
         The entries of θ to draw, for "parameters". By default all; the most is 64.
     at : array_like, shape (n,)
-        For "region": a state through which the slice passes. By default `x_op`.
+        For "region": a state through which the slice passes. By default the design's `x_centre`.
 
     Returns
     -------
@@ -88,10 +88,10 @@ def _draw(obj: Any, kind: str | None, ax: Any, given: dict[str, Any]) -> Figure:
     if isinstance(obj, Study):
         if _kind(kind, given, {"time": ("states",), "regret": ()}) == "regret":
             return plot_regret(obj, ax)
-        return plot_fans(obj, ax, _indices("states", given, obj.design._problem.n))
+        return plot_fans(obj, ax, _indices("states", given, unpack(obj.design).plant.n))
     if isinstance(obj, Design):
         _kind(kind, given, {"region": ("states", "at")})
-        at = check.vector("at", given.get("at", obj._problem.limits.x_op), obj._problem.n)
+        at = check.vector("at", given.get("at", obj.x_centre), len(obj.x_centre))
         return plot_region(obj, ax, _plane(given, len(at)), at)
     return _draw_runs(_runs(obj), kind, ax, given)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._design.result import unpack
 from sttmpc._plots.panels import columns_for, figure_of, kept, legend, note, panels, thin
 from sttmpc._plots.runs import Clock, groups, styled
 from sttmpc._runtime.run import Run
@@ -35,7 +36,7 @@ def plot_parameters(runs: Sequence[Run], ax: Any, parameters: Sequence[int]) -> 
             panel.plot(*thin(time, run.theta[:, i]), linewidth=1.3, **style)
             if truth is not None:
                 panel.axhline(truth[i], color="k", ls="--", linewidth=0.9, label="true value")
-    names = runs[0].design._problem.prior.names()
+    names = unpack(runs[0].design).plant.prior.names()
     for i, panel in zip(parameters, axes, strict=False):
         panel.set_title(names[i], fontsize="medium", y=1, pad=3)
         panel.margins(x=0)
@@ -67,7 +68,7 @@ def plot_volume(runs: Sequence[Run], ax: Any) -> Figure:
     panel.margins(x=0)
     panel.grid(color="0.92")
     clock.mark([panel])
-    if any(len(run.design._scaled.index) for run in runs):
+    if any(len(unpack(run.design).scaled.index) for run in runs):
         panel.legend(fontsize="small", loc="upper right")
     else:
         note(panel, _KNOWN + "\n\n")
@@ -81,7 +82,7 @@ def _band(ax: Axes, time: Array, low: Array, high: Array, **style: Any) -> None:
 
 def _true_theta(run: Run) -> Array | None:
     """Return the θ of the simulated plant, if there is exactly one."""
-    prior = run.design._problem.prior
+    prior = unpack(run.design).plant.prior
     if run._theta is not None or run._plant is None or not prior.model_size:
         return run._theta
     bases = np.concatenate([prior.A_basis, prior.B_basis], axis=2).reshape(prior.model_size, -1).T

@@ -75,14 +75,13 @@ def shade_plane(ax: Axes, limits: Limits, plane: list[int], at: Array | None = N
 
     A limit that involves further states is drawn only if `at` gives their values.
     """
-    F, G, room, _ = limits.rows
+    F, G, _, bounds, _ = limits.rows
     others = np.delete(np.arange(F.shape[1]), plane)
-    bounds = room + F[:, plane] @ limits.x_op[plane]
     shown = ~G.any(axis=1) & F[:, plane].any(axis=1)
     if at is None:
         shown &= ~F[:, others].any(axis=1)
     else:
-        bounds -= F[:, others] @ (at - limits.x_op)[others]
+        bounds = bounds - F[:, others] @ at[others]
     window = np.array([ax.get_xlim(), ax.get_ylim()])
     square = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     frame = window.mean(axis=1) + _BEYOND * np.ptp(window, axis=1) * square

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._design.result import unpack
 from sttmpc._plots.limits import entry_bounds, shade_bounds, shade_plane, view
 from sttmpc._plots.panels import MAX_POINTS, drawable, figure_of, kept, legend, panels
 from sttmpc._plots.runs import Clock, styled
@@ -54,7 +55,7 @@ def plot_phase(runs: Sequence[Run], ax: Any, plane: list[int]) -> Figure:
             most = extent + 2 * np.ptp(extent, axis=1, keepdims=True) * [-1, 1]
             extent = panel.dataLim.get_points().T.clip(most[:, :1], most[:, 1:])
 
-    limits = {id(run.design): run.design._problem.limits for run in runs}.values()
+    limits = {id(run.design): unpack(run.design).problem.limits for run in runs}.values()
     bounds = np.array([entry_bounds(each) for each in limits])[:, :, plane]
     if len(plane) == 1:
         panel.dataLim.intervaly = extent[1]
@@ -104,7 +105,7 @@ def _draw_targets(ax: Axes, run: Run, plane: list[int], time: Array) -> None:
     changes = np.flatnonzero(np.diff(run.ref, axis=0).any(axis=1))
     ends = np.append(changes[:: len(changes) // _MOST_DOTS + 1], len(run.ref) - 1)
     targets = [(run.x_steady, "D", "steady state")]
-    if run.design._problem.C is None:
+    if unpack(run.design).plant.goal_for(run.ref.shape[1]).is_state:
         targets.append((run.ref, "+", "reference"))
     for states, marker, label in targets:
         points = np.column_stack([time[ends], drawable(states[ends][:, plane])])[:, -2:]

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sttmpc import _core
 from sttmpc._checks import Array
-from sttmpc._design.result import Design
+from sttmpc._design.result import Design, unpack
 from sttmpc._plots.geometry import outline
 from sttmpc._plots.limits import entry_bounds, shade_plane, view
 from sttmpc._plots.panels import figure_of, legend, note, panels
@@ -29,12 +28,12 @@ _LABELS = {"can start here": "C0", "terminal set": "C2"}
 def plot_region(d: Design, ax: Any, plane: list[int], at: Array) -> Figure:
     """Draw the slice through `at` along the one or two states of `plane`."""
     (panel,) = panels(ax, 1, 1, (6.4, 5.0 if len(plane) == 2 else 2.2))
-    problem = d._problem
-    op, scale = problem.limits.x_op[plane], d._scaled.x_scale[plane]
+    problem, x_op = unpack(d).problem, unpack(d).plant.x_op
+    op, scale = x_op[plane], unpack(d).scaled.x_scale[plane]
     sets, window = _trace(d, plane, at)
     bounds = np.array(entry_bounds(problem.limits))[:, plane]
-    marks = {"operating point": (problem.limits.x_op, "+"), "x0": (problem.x0, "o")}
-    others = np.delete(np.arange(problem.n), plane)
+    marks = {"operating point": (x_op, "+"), "x0": (problem.x0, "o")}
+    others = np.delete(np.arange(len(at)), plane)
     for label, (x, marker) in marks.items():
         if x is not None and (x[others] == at[others]).all():
             point = np.append(x[plane], 0)[:2]
@@ -65,8 +64,8 @@ def plot_region(d: Design, ax: Any, plane: list[int], at: Array) -> Figure:
 
 def _trace(d: Design, plane: list[int], at: Array) -> tuple[list[Array], Array]:
     """Return the outlines of both sets, and the box (low, high) that cuts them, in core units."""
-    scaled, analysis = d._scaled, _core.Analysis(d._certificate.fields)
-    base = scaled.state(at)
+    scaled, certificate = unpack(d).scaled, unpack(d).certificate
+    analysis, base = certificate.new_analysis(), scaled.state(at, d.u_centre)
 
     def lift(point: Array) -> Array:
         z = base.copy()
@@ -74,12 +73,12 @@ def _trace(d: Design, plane: list[int], at: Array) -> tuple[list[Array], Array]:
         return z
 
     tests: list[Test] = [
-        lambda point: analysis.feasible(lift(point), d.N + 1, d._problem.tracks),
+        lambda point: analysis.feasible(lift(point), d.N + 1, scaled.tracks),
         lambda point: analysis.is_terminal(lift(point)),
     ]
-    hints = [np.zeros(len(plane)), base[plane]]
-    if d._problem.x0 is not None:
-        hints.append(scaled.state(d._problem.x0)[plane])
+    hints = [certificate.rest_z[plane], base[plane]]
+    if scaled.problem.x0 is not None:
+        hints.append(scaled.state(scaled.problem.x0)[plane])
     size = np.abs(hints).max(axis=0).clip(1)
     far = np.outer([-1, 1], _FAR * size)
     centres = [_inner_point(test, hints, size) for test in tests]
@@ -114,11 +113,12 @@ def _fill(ax: Axes, points: Array, label: str, color: str) -> None:
 
 
 def _slice_name(d: Design, others: Any, at: Array) -> str:
-    moved = others[at[others] != d._problem.limits.x_op[others]]
+    moved = others[at[others] != d.x_centre[others]]
     named = others if len(others) <= 4 else moved
     parts = [f"x[{i}] = {at[i]:.4g}" for i in named[:4]]
     if len(named) > 4:
         parts.append("…")
     elif len(named) < len(others):
-        parts.append("the other states at the operating point")
+        where = "centre" if unpack(d).scaled.is_off_centre else "operating point"
+        parts.append(f"the other states at the {where}")
     return "slice with " + ", ".join(parts)

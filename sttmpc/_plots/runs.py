@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._design.result import unpack
 from sttmpc._runtime.run import Run
 
 _MOST_NAMED = 6  # runs that get a colour each
@@ -15,10 +16,11 @@ _MOST_NAMED = 6  # runs that get a colour each
 
 def groups(runs: Sequence[Run]) -> dict[str, list[Run]]:
     """Gather the runs that learn alike, under a label that says how they differ from the rest."""
-    several = len({run.design._problem.learning for run in runs}) > 1
+    several = len({unpack(run.design).problem.learning for run in runs}) > 1
     gathered: dict[str, list[Run]] = {}
     for run in runs:
-        learning, delta = run.design._problem.learning, run.design._problem.delta
+        problem = unpack(run.design).problem
+        learning, delta = problem.learning, problem.delta
         has_delta = learning not in ("bounds", "off")
         parts = [f'learning="{learning}"'] if several or not has_delta else []
         parts += [f"δ = {delta:g}"] if has_delta else []

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._design.result import unpack
 from sttmpc._plots.limits import entry_bounds, shade_bounds
 from sttmpc._plots.panels import drawable, figure_of, legend, panels, stacked
 from sttmpc._study.result import Study
@@ -19,9 +20,11 @@ if TYPE_CHECKING:
 
 def plot_fans(study: Study, ax: Any, states: Sequence[int]) -> Figure:
     """Draw a panel for each of the `states` and each input: the range of all runs, and its bulk."""
-    problem, tally = study.design._problem, study._tally
-    n, period = problem.n, study.design.dt or 1.0
-    entries = [*states, *range(n, n + problem.m)]
+    problem, tally = unpack(study.design).problem, study._tally
+    n, period = problem.plant.n, study.design.dt or 1.0
+    entries = [*states, *range(n, n + problem.plant.m)]
+    references = _references(study)
+    outputs = np.hstack(problem.plant.goal_for(len(references)))
     axes, columns = stacked(ax, len(entries))
     time, (low, high) = tally.times * period, entry_bounds(problem.limits)
     in_windows = len(time) <= study.steps
@@ -36,7 +39,7 @@ def plot_fans(study: Study, ax: Any, states: Sequence[int]) -> Figure:
         _band(panel, time, q25, q75, is_held, "50 %", 0.4)
         style = "steps-post" if is_held else "default"
         panel.plot(time, median, "C0", linewidth=1.2, drawstyle=style, label="median")
-        for row, ref in zip(problem.outputs, _references(study), strict=False):
+        for row, ref in zip(outputs, references, strict=False):
             if np.count_nonzero(row) == 1 and not is_held and row[i]:
                 panel.step(time, ref / row[i], "k--", where="post", lw=0.9, label="reference")
         panel.set_ylabel(f"u[{i - n}]" if is_held else f"x[{i}]")
@@ -76,8 +79,8 @@ def plot_regret(study: Study, ax: Any) -> Figure:
 
 def _references(study: Study) -> Sequence[Array]:
     """Return each output's reference at the fan's times; none if there is no reference."""
-    ref = study._job.settings["ref"]
-    return list(ref[study._tally.times.clip(max=len(ref) - 1)].T) if len(ref) else []
+    ref = study._experiment.ref
+    return [] if ref is None else list(ref[study._tally.times.clip(max=len(ref) - 1)].T)
 
 
 def _band(

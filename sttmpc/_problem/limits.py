@@ -1,4 +1,4 @@
-"""The limits on states, inputs and their rates, and the operating point that they surround."""
+"""The limits on states, inputs and their rates."""
 
 from __future__ import annotations
 
@@ -13,15 +13,26 @@ from sttmpc._checks import Array
 
 MOST_ROWS = 500
 HUGE = 1e30  # a limit beyond this is none
+_NO_LIMIT = 1e300  # for the core, which takes only finite numbers
 
 
 class Rows(NamedTuple):
-    """All limits but the rates, as F (x - x_op) + G (u - u_op) <= room."""
+    """All limits, as  on_x x + on_u u + on_before u(t - 1) <= bounds."""
 
-    F: Array
-    G: Array
-    room: Array
+    on_x: Array
+    on_u: Array
+    on_before: Array
+    bounds: Array
     names: list[str]
+
+    @property
+    def at_rest(self) -> Array:
+        """The rows for [x; u], where the input does not change."""
+        return np.hstack([self.on_x, self.on_u + self.on_before])
+
+    def room(self, point: Array) -> Array:
+        """Return how far each limit is from a plant that rests at [x; u]."""
+        return np.asarray(self.bounds - [row @ point for row in self.at_rest])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,92 +46,70 @@ class Limits:
     du_max: Array
     F: Array
     G: Array
-    x_op: Array
-    u_op: Array
 
     @cached_property
     def rows(self) -> Rows:
-        n = len(self.x_op)
-        op = np.append(self.x_op, self.u_op)
-        unit = np.eye(len(op))
-        normals, room, names = [], [], []
+        n, m = len(self.x_min), len(self.u_min)
+        unit, none = np.eye(n + m), np.zeros(m)
+        normals, bounds, names = [], [], []
         for name, first in (("x_max", 0), ("x_min", 0), ("u_max", n), ("u_min", n)):
             bound = getattr(self, name)
             sign, relation = (1, "<=") if name.endswith("max") else (-1, ">=")
             for i in np.flatnonzero(np.isfinite(bound)):
-                normals.append(sign * unit[first + i])
-                room.append(sign * (bound[i] - op[first + i]))
+                normals.append(np.append(sign * unit[first + i], none))
+                bounds.append(sign * bound[i])
                 names.append(f"{name[0]}[{i}] {relation} {bound[i]:g} ({name})")
         for row, normal in enumerate(np.hstack([self.F, self.G])):
             if normal.any():
-                normals.append(normal)
-                room.append(1 - normal @ op)
+                normals.append(np.append(normal, none))
+                bounds.append(1)
                 names.append(f"row {row} of F x + G u <= 1")
-        stacked = np.reshape(normals, (len(room), len(op)))
-        return Rows(stacked[:, :n], stacked[:, n:], np.array(room, dtype=float), names)
+        for i in np.flatnonzero(np.isfinite(self.du_max)):
+            for change in np.outer([1, -1], np.eye(m)[i]):
+                normals.append(np.concatenate([np.zeros(n), change, -change]))
+                bounds.append(self.du_max[i])
+                names.append(f"|du[{i}]| <= {self.du_max[i]:g} (du_max)")
+        on_x, on_u, on_before = np.hsplit(np.reshape(normals, (len(names), n + 2 * m)), [n, n + m])
+        return Rows(on_x, on_u, on_before, np.array(bounds, dtype=float), names)
 
-    def excess(self, x: Array, u: Array, *, resumed: bool = False) -> Array:
-        """Return each step's worst excess over a limit, as a part of that limit's room.
-
-        `x` has a row more than `u`; that last state counts towards the last step. If the
-        record is `resumed`, the input before its first is unknown, and that change is not judged.
-        """
-        F, G, room, _ = self.rows
-        loads = (x - self.x_op) @ F.T / room
-        worst = (loads[:-1] + (u - self.u_op) @ G.T / room).max(axis=1, initial=0)
-        before = u[:1] if resumed else self.u_op[None]
-        rates = np.abs(np.diff(u, axis=0, prepend=before)) / self.du_max
-        worst = np.maximum(worst, rates.max(axis=1))
-        worst[-1:] = np.fmax(worst[-1:], loads[-1, ~G.any(axis=1)].max(initial=0))
-        return np.asarray(worst - 1)
+    def input_fields(self) -> dict[str, Array]:
+        """Return the ranges and rates to which the core clips every input, whatever its status."""
+        return {
+            name: getattr(self, name).clip(-_NO_LIMIT, _NO_LIMIT)
+            for name in ("u_min", "u_max", "du_max")
+        }
 
 
 def check_limits(n: int, m: int, given: dict[str, Any]) -> Limits:
     """Build the limits from the keywords of `design`."""
-    ops: dict[str, Array] = {}
     sides: dict[str, Array] = {}
     for letter, size in (("x", n), ("u", m)):
-        name = f"{letter}_op"
-        op = check.vector(name, 0 if given[name] is None else given[name], size, spread=True)
         low = _side(f"{letter}_min", given, size, -np.inf)
         high = _side(f"{letter}_max", given, size, np.inf)
-        for i in np.flatnonzero(low > high):
+        for i in np.flatnonzero((low >= high) | (low >= HUGE) | (high <= -HUGE)):
+            cure = "Swap them" if np.inf > low[i] > high[i] > -np.inf else "Leave room between them"
             raise ValueError(
-                f"{letter}_min[{i}] is {low[i]:g}, above {letter}_max[{i}] = {high[i]:g}. "
-                "Swap them."
+                f"{letter}_min[{i}] is {low[i]:g}, {'above' if low[i] > high[i] else 'and'} "
+                f"{letter}_max[{i}] = {high[i]:g}. {cure}."
             )
-        for i in np.flatnonzero((op <= low) | (op >= high)):
-            side, bound = ("min", low[i]) if op[i] <= low[i] else ("max", high[i])
-            point = "the origin" if given[name] is None else f"{name}[{i}] = {op[i]:g}"
-            raise ValueError(
-                f"{letter}_{side}[{i}] is {bound:g}, so {point} is not strictly inside the limits. "
-                "The controller needs room on every side of its operating point: widen the "
-                "limit, or give x_op and u_op for a steady state inside it."
-            )
-        ops[name] = op
         sides |= {f"{letter}_min": low, f"{letter}_max": high}
 
     du_max = _side("du_max", given, m, np.inf)
     if (du_max <= 0).any():
         raise ValueError(f"du_max holds {du_max.min():g}; it needs entries above 0, or None.")
     F, G = _general(n, m, given["F"], given["G"])
-    loads = F @ ops["x_op"] + G @ ops["u_op"]
-    for i in np.flatnonzero(loads >= 1):
-        raise ValueError(
-            f"Row {i} of F x_op + G u_op is {loads[i]:g}, so the operating point is not strictly "
-            "inside F x + G u <= 1. Move x_op and u_op inside, or change that row."
-        )
-    return Limits(**sides, du_max=du_max, F=F, G=G, **ops)
+    return Limits(**sides, du_max=du_max, F=F, G=G)
 
 
 def _side(name: str, given: dict[str, Any], size: int, none: float) -> Array:
     def filled(value: Any) -> Any:
-        if isinstance(value, np.ndarray) and value.dtype == object:
+        if isinstance(value, np.ndarray) and value.dtype == object and value.size <= size:
             value = value.tolist()
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple) and len(value) <= size:
             return [filled(entry) for entry in value]
         return none if value is None else value
 
+    check.shape(name, given[name])  # refuses a list that holds itself
     bound = check.vector(name, filled(given[name]), size, spread=True, finite=False)
     for i in np.flatnonzero(np.isnan(bound)):
         raise ValueError(f"{name}[{i}] is nan; it needs a number, or None or {none} for no limit.")
@@ -128,14 +117,13 @@ def _side(name: str, given: dict[str, Any], size: int, none: float) -> Array:
 
 
 def _general(n: int, m: int, F: Any, G: Any) -> tuple[Array, Array]:
-    on_x = None if F is None else check.matrix("F", F, None, n)
-    on_u = None if G is None else check.matrix("G", G, None if on_x is None else len(on_x), m)
-    count = max((len(part) for part in (on_x, on_u) if part is not None), default=0)
+    count = None if F is None else check.matrix_shape("F", F, None, n)[0]
+    count = (count or 0) if G is None else check.matrix_shape("G", G, count, m)[0]
     if count > MOST_ROWS:
         raise ValueError(
             f"F and G have {count:,} rows; the most is {MOST_ROWS}. Drop those that others imply."
         )
     return (
-        np.zeros((count, n)) if on_x is None else on_x,
-        np.zeros((count, m)) if on_u is None else on_u,
+        np.zeros((count, n)) if F is None else check.matrix("F", F, count, n),
+        np.zeros((count, m)) if G is None else check.matrix("G", G, count, m),
     )

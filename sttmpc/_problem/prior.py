@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sttmpc import _checks as check
+from sttmpc import _core
 from sttmpc._checks import Array
 
 MOST_PARAMETERS = 1000
@@ -34,6 +36,19 @@ class Prior:
         """The number of parameters in A and B."""
         return len(self.A_basis)
 
+    @property
+    def rounding(self) -> Array:
+        """How far outside its bounds rounding error may leave each parameter."""
+        size = np.maximum(np.abs(self.theta_min), np.abs(self.theta_max))
+        width = self.theta_max - self.theta_min
+        return np.asarray(_core.TOLERANCE * width + 4 * np.spacing(size))
+
+    def contains(self, theta: Array) -> bool:
+        slack, own = self.rounding, slice(self.model_size)
+        in_box = (theta >= self.theta_min - slack) & (theta <= self.theta_max + slack)
+        in_faces = self.theta_A @ theta[own] <= self.theta_b + np.abs(self.theta_A) @ slack[own]
+        return bool(in_box.all() and in_faces.all())
+
     def complete(self, name: str, theta: Any) -> Array:
         """Check a θ. Entries for the bias may be left out, and are then zero."""
         return _complete(name, theta, self.model_size, len(self.theta_min))
@@ -55,7 +70,7 @@ class Prior:
                 for row, column in np.argwhere(basis)[:2]
             ]
             is_entry = len(entries) == 1 and entries[0][1:] == (1, 0)
-            labels.append(entries[0][0] if is_entry else f"θ[{i}]")
+            labels.append(entries[0][0] if is_entry else f"theta[{i}]")
         return labels + [f"bias[{i}]" for i in np.flatnonzero(self.bias_max)]
 
 
@@ -88,7 +103,7 @@ def check_prior(A: Array, B: Array, given: dict[str, Any]) -> Prior:
     low, high = np.append(low, -bias), np.append(high, bias)
     first = middle if given["theta0"] is None else given["theta0"]
     theta0 = _complete("theta0", first, size, len(low))
-    slack = 1e-9 * (high - low) + 4 * np.spacing(np.abs(theta0))
+    slack = _core.TOLERANCE * (high - low) + 4 * np.spacing(np.abs(theta0))
     for i in np.flatnonzero((theta0 < low - slack) | (theta0 > high + slack)):
         raise ValueError(
             f"theta0[{i}] is {theta0[i]:g}, outside the prior [{low[i]:g}, {high[i]:g}]. "
@@ -110,9 +125,13 @@ def size_vector(name: str, value: Any, size: int) -> Array:
 
 
 def _complete(name: str, theta: Any, model_size: int, size: int) -> Array:
-    if check.array(name, theta).size == model_size:
+    if _count(name, theta) == model_size:
         return np.append(check.vector(name, theta, model_size), np.zeros(size - model_size))
     return check.vector(name, theta, size)
+
+
+def _count(name: str, value: Any) -> int:
+    return math.prod(check.shape(name, value))
 
 
 def _refuse_too_many(name: str, count: int) -> None:
@@ -128,9 +147,9 @@ def _from_entries(
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
     widths = []
     for name, value, like in (("dA", dA, A), ("dB", dB, B)):
-        width = check.array(name, 0 if value is None else value)
-        if width.size == 1:
-            width = np.full(like.shape, width.item())
+        width = 0 if value is None else value
+        if _count(name, width) == 1:
+            width = np.full(like.shape, check.array(name, width).item())
         widths.append(check.non_negative(name, check.matrix(name, width, *like.shape)))
     in_A, in_B = widths[0] > 0, widths[1] > 0
     count = int(in_A.sum() + in_B.sum())
@@ -147,18 +166,14 @@ def _bases(A: Array, B: Array, given: dict[str, Any]) -> tuple[Array, Array]:
     for name, like in (("A_basis", A), ("B_basis", B)):
         if given[name] is None:
             continue
-        stack = check.array(name, given[name])
+        shape, count = check.shape(name, given[name]), _count(name, given[name])
         rows, columns = like.shape
-        is_flat = columns == 1 and stack.shape[1:] in ((rows,), ()) and stack.size % rows == 0
-        if stack.size == 0 or stack.shape == like.shape or is_flat:
-            stack = stack.reshape(-1, rows, columns)
-        if stack.shape[1:] != like.shape:
-            raise ValueError(
-                f"{name} has shape {stack.shape}; it needs one matrix like {name[0]} for each "
-                f"parameter, shape (p, {rows}, {columns})."
-            )
-        _refuse_too_many(name, len(stack))
-        stacks[name] = stack
+        is_flat = columns == 1 and shape[1:] in ((rows,), ()) and count % rows == 0
+        if not (count == 0 or is_flat or like.shape in (shape, shape[1:])):
+            wanted = f"one matrix like {name[0]} for each parameter, shape (p, {rows}, {columns})"
+            check.refuse_shape(name, given[name], wanted)
+        _refuse_too_many(name, count // like.size)
+        stacks[name] = check.array(name, given[name]).reshape(-1, rows, columns)
     counts = [len(stack) for stack in stacks.values()]
     if len(set(counts)) > 1:
         raise ValueError(
@@ -174,26 +189,27 @@ def _bases(A: Array, B: Array, given: dict[str, Any]) -> tuple[Array, Array]:
 
 def _faces(given: dict[str, Any], size: int) -> tuple[Array, Array]:
     if (given["theta_A"] is None) != (given["theta_b"] is None):
-        raise ValueError("theta_A and theta_b describe theta_A @ θ <= theta_b; give both.")
-    if given["theta_A"] is None or check.array("theta_A", given["theta_A"]).size == 0:
+        raise ValueError("theta_A and theta_b describe theta_A @ theta <= theta_b; give both.")
+    if given["theta_A"] is None or _count("theta_A", given["theta_A"]) == 0:
         return np.zeros((0, size)), np.zeros(0)
-    faces = check.matrix("theta_A", given["theta_A"], None, size)
-    if len(faces) > MOST_FACES:
+    count = check.matrix_shape("theta_A", given["theta_A"], None, size)[0]
+    if count > MOST_FACES:
         raise ValueError(
-            f"theta_A has {len(faces):,} rows; the most is {MOST_FACES}. Leave some out: a larger "
+            f"theta_A has {count:,} rows; the most is {MOST_FACES}. Leave some out: a larger "
             "prior keeps the guarantee."
         )
-    return faces, check.vector("theta_b", given["theta_b"], len(faces), spread=True)
+    faces = check.matrix("theta_A", given["theta_A"], count, size)
+    return faces, check.vector("theta_b", given["theta_b"], count, spread=True)
 
 
 def _box(given: dict[str, Any], faces: Array, bounds: Array) -> tuple[Array, Array]:
     size = faces.shape[1]
     ends = []
     for name, sign in (("theta_min", 1), ("theta_max", -1)):
-        if given[name] is not None and size == 0 and check.array(name, given[name]).size:
-            raise ValueError(f"{name} bounds θ, but θ enters nowhere. Give A_basis or B_basis.")
+        if given[name] is not None and size == 0 and _count(name, given[name]):
+            raise ValueError(f"{name} bounds theta, which enters nowhere. Give A_basis or B_basis.")
         if given[name] is None and size and not len(faces):
-            raise ValueError(f"{name} is missing; A_basis and B_basis need a box around θ.")
+            raise ValueError(f"{name} is missing; A_basis and B_basis need a box around theta.")
         if given[name] is None:
             ends.append(np.array([_extent(name, faces, bounds, i, sign) for i in range(size)]))
         else:
@@ -212,8 +228,8 @@ def _extent(name: str, faces: Array, bounds: Array, index: int, sign: int) -> fl
     result = linprog(sign * np.eye(faces.shape[1])[index], faces, bounds, bounds=(None, None))
     if result.x is None:
         raise ValueError(
-            f"theta_A and theta_b describe a set that is empty or does not bound θ[{index}]. "
-            f"Check them, or give {name}."
+            f"theta_A and theta_b describe a set that is empty or does not bound "
+            f"theta[{index}]. Check them, or give {name}."
         )
     return float(result.x[index])
 
@@ -237,7 +253,7 @@ def _inner_point(low: Array, high: Array, middle: Array, faces: Array, bounds: A
     )
     if result.x is None:
         raise ValueError(
-            "theta_A and theta_b leave no θ within its box, so the prior is empty. Check their "
-            "signs: the prior is theta_A @ θ <= theta_b."
+            "theta_A and theta_b leave no theta within its box, so the prior is empty. Check "
+            "their signs: the prior is theta_A @ theta <= theta_b."
         )
     return np.asarray(middle + half * result.x[:-1])

@@ -1,4 +1,4 @@
-"""The problem in the core's form: z⁺ = A(φ) z + B(φ) u + bias(φ) + w, with F z + G u <= 1.
+"""The problem in the core's form: z⁺ = A(φ) z + B(φ) u + bias(φ) + w, and F z + G u <= b.
 
 States and inputs are scaled deviations from the operating point, and φ is θ mapped to [-1, 1].
 A delay or a rate limit adds past inputs to z, newest first. With measurement error, z is the
@@ -20,32 +20,61 @@ from sttmpc._problem.units import typical_sizes
 
 MOST_VERTICES = 4096
 
-# What a limit concerns, as in the core's Spec::LimitKind.
-STATE, RATE, INPUT = range(3)
-
 
 class Scaled:
-    """`n` counts the past inputs too; `states` is the number of the plant's own."""
+    """`n` counts the past inputs too; `states` is the number of the plant's own.
 
-    def __init__(self, problem: Problem, sizes: Array | None = None) -> None:
-        self.problem = problem
-        self.sizes = typical_sizes(problem) if sizes is None else sizes
-        self.states, self.m = problem.n, problem.m
-        self.n = problem.n + problem.past_inputs * problem.m
-        self.x_scale, self.u_scale = self.sizes[: self.states], self.sizes[self.states :]
-        self.z_scale = np.append(self.x_scale, np.tile(self.u_scale, problem.past_inputs))
+    `centre` is the steady state [x - x_op; u - u_op] from which each limit is at a distance of 1.
+    """
+
+    def __init__(
+        self, problem: Problem, centre: Array | None = None, sizes: Array | None = None
+    ) -> None:
+        self.problem, self.plant, self.layout = problem, problem.plant, problem.layout
+        plant, layout, rows = self.plant, self.layout, problem.limits.rows
+        self.states, self.m, self.n = layout.states, layout.inputs, layout.size
+        self.centre = np.zeros(plant.n + plant.m) if centre is None else centre
+        self.room_at_op = rows.room(plant.op)
+        self.room = self.room_at_op - rows.at_rest @ self.centre
+        if (self.room <= 0).any():
+            raise ValueError("the centre is not strictly inside the limits")
+        self.sizes = typical_sizes(problem, self.room) if sizes is None else sizes
+        self.x_scale, self.u_scale = np.split(self.sizes, [plant.n])
+        self.z_scale = layout.at_rest(self.x_scale, self.u_scale)
+        x_centre, self.u_centre = np.split(self.centre / self.sizes, [plant.n])
+        self.z_centre = layout.at_rest(x_centre, self.u_centre)
         self.Q = np.zeros((self.n, self.n))
-        self.Q[: self.states, : self.states] = problem.Q * np.outer(self.x_scale, self.x_scale)
+        self.Q[layout.own, layout.own] = problem.Q * np.outer(self.x_scale, self.x_scale)
         self.R = problem.R * np.outer(self.u_scale, self.u_scale)
-        self.w, self.e = problem.w_max / self.x_scale, problem.e_max / self.x_scale
+        self.w, self.e = plant.w_max / self.x_scale, plant.e_max / self.x_scale
         self._set_model()
         self._set_limits()
 
-    def state(self, x: Array) -> Array:
-        """Return z for a start at x, before which every input was u_op."""
-        z = np.zeros(self.n)
-        z[: self.states] = (x - self.problem.limits.x_op) / self.x_scale
-        return z
+    @cached_property
+    def is_off_centre(self) -> bool:
+        """Whether the operating point is too near a limit, or beyond it, for plans to end there."""
+        return bool(self.centre.any())
+
+    @cached_property
+    def tracks(self) -> bool:
+        """Whether plans end in a free steady state even before a reference is given."""
+        plant = self.plant
+        return plant.C is not None or bool(plant.prior.bias_max.any()) or self.is_off_centre
+
+    @property
+    def holds_setpoints(self) -> bool:
+        """Whether the arguments suggest that the design will be given references."""
+        return self.tracks or bool(self.plant.op.any())
+
+    @property
+    def op_size(self) -> float:
+        """The operating point's largest entry, which sets the rounding error of a reading."""
+        return float(np.abs(self.plant.op / self.sizes).max())
+
+    def state(self, x: Array, u0: Array | None = None) -> Array:
+        """Return z for a start at x, before which every input was u0, or else u_op."""
+        u = np.zeros(self.m) if u0 is None else u0 - self.plant.u_op
+        return np.asarray(self.layout.at_rest(x - self.plant.x_op, u) / self.z_scale)
 
     def phi(self, theta: Array) -> Array:
         """Map θ, or each row of it, to φ."""
@@ -53,22 +82,23 @@ class Scaled:
 
     def models(self, phi: Array) -> tuple[Array, Array]:
         """Return A and B at φ, or stacks of them for each row of it."""
-        stacked = self.centre + np.tensordot(phi, self.bases, 1)
+        stacked = self.base + np.tensordot(phi, self.bases, 1)
         return stacked[..., : self.n], stacked[..., self.n : -1]
 
     def noise_along(self, T: Array) -> Array:
         """Return the most that w + e⁺ - A e adds to each row of T."""
-        own, rows = slice(self.states), T[:, : self.states]
+        own, rows = self.layout.own, T[:, self.layout.own]
         reach = np.abs(rows) @ (self.w + self.e)
         if self.e.any():
-            for part in (self.centre, *self.bases):
+            for part in (self.base, *self.bases):
                 reach += np.abs(rows @ part[own, own]) @ self.e
         return np.asarray(reach)
 
     @cached_property
     def disturbance(self) -> Array:
-        """A bound on each entry of all that is added to z: noise, error and bias."""
-        return np.asarray(self.noise_along(np.eye(self.n)) + np.abs(self.bases[..., -1]).sum(0))
+        """A bound on each entry of all that is added to z at the centre: noise, error and θ."""
+        at_centre = self.bases @ np.concatenate([self.z_centre, self.u_centre, [1]])
+        return np.asarray(self.noise_along(np.eye(self.n)) + np.abs(at_centre).sum(0))
 
     @cached_property
     def vertices(self) -> Array | None:
@@ -101,7 +131,7 @@ class Scaled:
             "n": self.n,
             "m": self.m,
             "p": len(self.index),
-            "AB": self.centre[:, :-1],
+            "AB": self.base[:, :-1],
             "term_parameters": parameters,
             "term_rows": rows,
             "term_columns": columns,
@@ -119,29 +149,43 @@ class Scaled:
             "T": T,
             "F": self.F,
             "G": self.G,
+            "limit_bounds": self.bounds,
+            "limit_lags": self.lags,
+            "op_size": self.op_size,
             "noise": self.noise_along(T),
             "excitation": 3 * self.problem.excitation / self.u_scale,
         }
 
+    @cached_property
+    def lags(self) -> Array:
+        """For each limit, how many of the first stages no plan can influence."""
+        links = (self.base != 0) | self.bases.any(axis=0)
+        lags, moved = np.zeros(len(self.F)), links[:, self.n : -1].any(axis=1)
+        waiting = ~self.G.any(axis=1)
+        for _ in range(self.problem.N):
+            lags += waiting
+            waiting &= ~self.F[:, moved].any(axis=1)
+            moved = moved | links[:, : self.n][:, moved].any(axis=1)
+        return lags
+
     def _lift(self, A: Array, B: Array, bias: Array) -> Array:
         """Scale [A B bias], or a stack of them, and put B where the delayed input is."""
         lifted = np.zeros((*A.shape[:-2], self.n, self.n + self.m + 1))
-        own, delay = lifted[..., : self.states, :], self.problem.delay
-        acting = self.states + (delay - 1) * self.m if delay else self.n
-        own[..., : self.states] = A * self.x_scale
-        own[..., acting : acting + self.m] = B * self.u_scale
+        layout = self.layout
+        own = lifted[..., layout.own, :]
+        own[..., layout.own] = A * self.x_scale
+        own[..., layout.input_of_age(layout.delay)] = B * self.u_scale
         own[..., -1] = bias
         own /= self.x_scale[:, None]
         return lifted
 
     def _set_model(self) -> None:
-        prior, states, m = self.problem.prior, self.states, self.m
+        prior, states, layout = self.plant.prior, self.states, self.layout
         middle = (prior.theta_min + prior.theta_max) / 2
         half = (prior.theta_max - prior.theta_min) / 2
-        self.centre = self._lift(*prior.model(middle))
-        if self.n > states:
-            self.centre[states : states + m, self.n : -1] = np.eye(m)
-            self.centre[states + m :, states : self.n - m] = np.eye(self.n - states - m)
+        self.base = self._lift(*prior.model(middle))  # [A B bias] at φ = 0
+        for age in range(layout.past_inputs):
+            self.base[layout.input_of_age(age + 1), layout.input_of_age(age)] = np.eye(self.m)
 
         biases = np.eye(states)[prior.bias_max > 0]
         padding = ((0, len(biases)), (0, 0), (0, 0))
@@ -168,28 +212,21 @@ class Scaled:
         self.phi0 = self.phi(prior.theta0)
 
     def _set_limits(self) -> None:
-        problem, states, m = self.problem, self.states, self.m
-        on_x, on_u, room, names = problem.limits.rows
-        left = room - np.abs(on_x) @ problem.e_max
+        rows, layout = self.problem.limits.rows, self.layout
+        error = np.abs(rows.on_x) @ self.plant.e_max
+        left = (self.room - error)[:, None]
         for i in np.flatnonzero(left <= 0):
             raise DesignError(
-                f"The measurement error alone can break the limit {names[i]}. Widen that limit, "
-                "or use a sensor with a smaller e_max."
+                f"The measurement error alone can break the limit {rows.names[i]}. Widen that "
+                "limit, or use a sensor with a smaller e_max."
             )
-        F = np.zeros((len(room), self.n))
-        F[:, :states] = on_x * self.x_scale / left[:, None]
-        G = on_u * self.u_scale / left[:, None]
-        kinds = np.where(on_x.any(axis=1), STATE, INPUT)
-        self.names = list(names)
-        du_max = problem.limits.du_max
-        for b in np.flatnonzero(np.isfinite(du_max)):
-            change = np.outer([1, -1], np.eye(m)[b]) * self.u_scale[b] / du_max[b]
-            before = np.zeros((2, self.n))
-            before[:, states : states + m] = -change
-            F, G = np.vstack([F, before]), np.vstack([G, change])
-            kinds = np.append(kinds, [RATE, RATE])
-            self.names += [f"|Δu[{b}]| <= {du_max[b]:g} (du_max)"] * 2
-        self.F, self.G, self.kinds = F, G, kinds
+        self.F = np.zeros((len(left), self.n))
+        self.F[:, layout.own] = rows.on_x * self.x_scale / left
+        if layout.past_inputs:
+            self.F[:, layout.input_of_age(1)] = rows.on_before * self.u_scale / left
+        self.G = rows.on_u * self.u_scale / left
+        self.bounds = (self.room_at_op - error) / left[:, 0]
+        self.names, self.on_states = rows.names, np.asarray(rows.on_x.any(axis=1))
 
 
 def _groups(links: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sttmpc import _checks as check
+from sttmpc._problem.plant import check_matrices
 
 # What the result of `identify` knows beyond its matrices.
 _FITTED = ("dA", "dB", "w_max", "x_op", "u_op", "bias_max")
@@ -30,6 +31,7 @@ def unpack_system(given: dict[str, Any]) -> dict[str, Any]:
             "design(system, Q=1, R=1)."
         )
     given = given | {"A": system.A, "B": system.B}
+    given |= {f"system_{name}": getattr(system, name, None) for name in "CD"}
     is_fitted = hasattr(system, "dA")
     if is_fitted:
         by_basis = given["A_basis"] is not None or given["B_basis"] is not None
@@ -64,9 +66,8 @@ def _zero_order_hold(given: dict[str, Any]) -> dict[str, Any]:
         )
     from scipy.linalg import expm
 
-    A = check.matrix("A", given["A"], None, None)
-    n = len(A)
-    top = np.hstack([check.matrix("A", A, n, n), check.matrix("B", given["B"], n, None)])
+    top = np.hstack(check_matrices(given["A"], given["B"]))
+    n = len(top)
     square = np.vstack([top, np.zeros((top.shape[1] - n, top.shape[1]))])
     sampled = expm(square * check.number("dt", given["dt"], 0))
     return {"A": sampled[:n, :n], "B": sampled[:n, n:]}

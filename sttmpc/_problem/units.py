@@ -15,27 +15,28 @@ from sttmpc._problem.problem import Problem
 _REMOTE = 1e3
 
 
-def typical_sizes(problem: Problem) -> Array:
-    """Return the sizes of the n states, then of the m inputs."""
-    n = problem.n
-    A, B, _ = problem.prior.model(problem.prior.theta0)
+def typical_sizes(problem: Problem, room: Array) -> Array:
+    """Return the sizes of the n states, then of the m inputs. `room` is each limit's distance."""
+    plant, rows = problem.plant, problem.limits.rows
+    n = plant.n
+    A, B, _ = plant.prior.model(plant.prior.theta0)
     A = A / max(1.0, np.abs(np.linalg.eigvals(A)).max())
     powers = [np.eye(n)]
     for _ in range(max(n, min(problem.N, 20)) - 1):
         powers.append(A @ powers[-1])
     from_states, from_inputs = np.abs(powers).max(axis=0), np.abs(np.array(powers) @ B).sum(axis=0)
 
-    F, G, room, _ = problem.limits.rows
-    tightness = (np.abs(np.hstack([F, G])) / room[:, None]).max(axis=0, initial=0)
+    tightness = (np.abs(rows.at_rest) / room[:, None]).max(axis=0, initial=0)
     x, u = np.split(_inverse(tightness), [n])
-    u = np.where(np.isfinite(u), u, problem.N * problem.limits.du_max)
+    changes = (room[:, None] * _inverse(np.abs(rows.on_before))).min(axis=0, initial=np.inf)
+    u = np.where(np.isfinite(u), u, problem.N * changes)
     u = _merge(u, _inverse((from_inputs / x[:, None]).max(axis=0)))
     u = np.where(np.isfinite(u), u, np.diag(problem.R) ** -0.5)
 
-    disturbance = problem.w_max + problem.e_max + problem.prior.bias_max
+    disturbance = plant.w_max + plant.e_max + plant.prior.bias_max
     reached = from_inputs @ u + len(powers) * from_states @ disturbance
     if problem.x0 is not None:
-        reached = np.maximum(reached, np.abs(problem.x0 - problem.limits.x_op))
+        reached = np.maximum(reached, np.abs(problem.x0 - plant.x_op))
     x = _merge(x, np.where(reached > 0, reached, np.inf))
     # What nothing drives is sized by its effect on other states, or else by its weight.
     x = np.where(np.isfinite(x), x, _inverse((from_states / x[:, None]).max(axis=0)))
@@ -44,7 +45,8 @@ def typical_sizes(problem: Problem) -> Array:
 
 
 def _inverse(values: Array) -> Array:
-    return np.asarray(np.divide(1, values, out=np.full(len(values), np.inf), where=values > 1e-300))
+    none = np.full_like(values, np.inf)
+    return np.asarray(np.divide(1, values, out=none, where=values > 1e-300))
 
 
 def _merge(by_limit: Array, by_dynamics: Array) -> Array:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import enum
+import math
 import os
 import threading
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +15,10 @@ from numpy.typing import ArrayLike
 from sttmpc import _checks as check
 from sttmpc import _core
 from sttmpc._checks import Array
-from sttmpc._design.result import Design, counted
+from sttmpc._design.result import Design, unpack
 from sttmpc._runtime.full_qp import full_qp, solve_full_qp
+from sttmpc._runtime.references import reference_size
+from sttmpc._text import counted, printable
 
 
 class Status(enum.StrEnum):
@@ -28,9 +32,11 @@ class Status(enum.StrEnum):
         A safe plan that may not be the best: one for an earlier, larger set, or one taken when
         the solver ran long. The guarantee holds.
     RELAXED
-        No robust plan was found. The input is the best effort, and state limits may be broken.
+        No robust plan was found. The input is the best effort to follow the reference, and state
+        limits may be broken.
     BAD_MEASUREMENT
-        x was not finite. The last plan goes on, and nothing is learned.
+        x was not finite, so the last plan goes on; or an unknown input has yet to act. Nothing is
+        learned, and there is no guarantee.
     """
 
     OPTIMAL = "optimal"
@@ -56,12 +62,13 @@ class Controller:
     Threads may share one: their calls take turns. It can be copied, pickled and saved.
     """
 
-    __slots__ = ("__weakref__", "_core", "_design", "_step", "_turn")
+    __slots__ = ("__weakref__", "_core", "_design", "_solver", "_step", "_turn", "_warned")
 
     def __init__(self, design: Design, core: _core.Controller) -> None:
         self._design, self._core = design, core
         self._turn = threading.Lock()
         self._step = core.stepper()
+        self._solver, self._warned = unpack(design).problem.solver, False
 
     def step(
         self,
@@ -81,7 +88,9 @@ class Controller:
         x : array_like, shape (n,)
             The measured state.
         u_applied : array_like, shape (m,)
-            What the actuator really did in the last step, if that differed.
+            What was really sent to the plant in place of the last step's input, if that differed.
+            With a `delay` it is still that input, which has yet to act. NaN says that it is
+            unknown; nothing is learned then until it has acted.
         ref : array_like, shape (outputs,)
             The setpoint for y = Cx. It holds until it is changed. One that is not finite is
             ignored.
@@ -92,37 +101,51 @@ class Controller:
         -------
         ndarray, shape (m,)
         """
-        if self._design._problem.solver is None:
+        if self._solver is None:
             u = self._step(x, u_applied, ref, out)
             if u is not None:
                 return u
         return self._checked_step(x, u_applied, ref, out)
 
     def _checked_step(self, x: Any, u_applied: Any, ref: Any, out: Array | None) -> Array:
-        problem = self._design._problem
-        x = _reading("x", x, problem.n)
+        plant = unpack(self._design).plant
+        x = _reading("x", x, plant.readings)
         if u_applied is not None:
-            u_applied = _reading("u_applied", u_applied, problem.m)
+            u_applied = _reading("u_applied", u_applied, plant.m)
         if ref is not None:
-            ref = _reading("ref", ref, len(problem.outputs))
+            ref = _reading("ref", ref, reference_size(plant, "ref", ref))
         if out is not None:
             if not isinstance(out, np.ndarray) or out.dtype != float:
                 got = getattr(out, "dtype", type(out).__name__)
                 raise TypeError(f"out must be a NumPy array of float64, but got {got}.")
             if not out.flags.writeable:
                 raise ValueError("out is read-only; it needs to be writable.")
-            check.vector("out", out, problem.m, finite=False)
+            check.vector("out", out, plant.m, finite=False)
         with self._turn:
             u = self._step(x, u_applied, ref, None)
             assert u is not None
-            if problem.solver is not None and self.status in (Status.OPTIMAL, Status.FALLBACK):
-                plan = solve_full_qp(self._design, self._core.last_problem())
-                adopted = None if plan is None else self._core.adopt(plan)
-                u = u if adopted is None else adopted
+            if self._solver is not None and self.status in (Status.OPTIMAL, Status.FALLBACK):
+                u = self._by_other_solver(self._solver, u)
         if out is None:
             return u
         out.flat[:] = u
         return out
+
+    def _by_other_solver(self, name: str, u: Array) -> Array:
+        """Return the input of that solver's plan, if it keeps the limits; else `u`."""
+        plan = solve_full_qp(unpack(self._design), self._core.last_problem(), name)
+        adopted = None if isinstance(plan, str) else self._core.adopt(plan)
+        if adopted is not None:
+            return adopted
+        if not self._warned:
+            self._warned = True
+            fault = plan if isinstance(plan, str) else "gave a plan that does not keep the limits"
+            message = (
+                f"The solver {name} {fault} at step {self._core.steps() - 1}, so the built-in "
+                "solver's is used. The guarantee holds. This controller will not warn again."
+            )
+            warnings.warn(printable(message), RuntimeWarning, stacklevel=4)
+        return u
 
     @property
     def design(self) -> Design:
@@ -158,7 +181,9 @@ class Controller:
     def steady_state(self) -> SteadyState:
         """The `x`, `u` and `y` that the last plan settles for: the nearest safe ones to `ref`."""
         x, u = self._core.steady_state()
-        return SteadyState(x, u, self._design._problem.outputs @ x)
+        plant, ref = unpack(self._design).plant, self._core.reference()
+        is_given = not np.array_equal(ref, plant.x_op)
+        return SteadyState(x, u, (plant.goal_for(len(ref)) if is_given else plant.outputs).of(x, u))
 
     @property
     def resets(self) -> int:
@@ -167,10 +192,7 @@ class Controller:
 
     @property
     def outliers(self) -> int:
-        """How many transitions no plant of the prior explains. They are not learned from.
-
-        A design that does not learn counts none.
-        """
+        """How many transitions no plant of the prior explains. They are not learned from."""
         return self._core.outliers()
 
     def qp(self, *, sparse: bool | None = None) -> tuple[Any, Array, Any, Array]:
@@ -190,10 +212,10 @@ class Controller:
         """
         if self._core.steps() == 0:
             raise ValueError("qp() gives the last step's QP, but no step was made. Call step(x).")
-        return full_qp(self._design, self._core.last_problem(), sparse)
+        return full_qp(unpack(self._design), self._core.last_problem(), sparse)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restored, (self._design, self._core.save())
+        return restored, (self._design, saved_state(self), _core.FORMAT_VERSION)
 
     def __repr__(self) -> str:
         steps = self._core.steps()
@@ -206,7 +228,11 @@ class Controller:
 
 
 def controller(
-    d: Design, seed: int | None = None, *, max_iterations: int | None = None
+    d: Design,
+    seed: int | None = None,
+    *,
+    u0: ArrayLike | None = None,
+    max_iterations: int | None = None,
 ) -> Controller:
     """Make a controller that knows only the prior, to call once a period.
 
@@ -215,6 +241,9 @@ def controller(
     d : Design
     seed : int
         For the excitation. The same seed gives the same inputs.
+    u0 : array_like, shape (m,)
+        The input that the plant has had until now. It is what a `delay` still holds, and what
+        `du_max` is measured from at the first step. By default `u_op`.
     max_iterations : int
         Bounds a step's work: the most iterations of the QP solver, by default 125 (10 + (N + 1) m).
         A step that needs more goes on with the last plan if that is still certified, and is
@@ -233,11 +262,29 @@ def controller(
     >>> print(c.step([5.0]).round(6), c.status)
     [-1.] optimal
     """
-    check.instance("d", d, Design, "design")
+    before = unpack(d).plant.check_u0(u0)
     most = -1 if max_iterations is None else check.whole("max_iterations", max_iterations, 0, 10**9)
-    core = d._fresh.copy()
-    core.configure(check_seed(seed), most)
+    return new_controller(d, check_seed(seed), before, most)
+
+
+def new_controller(d: Design, seed: int, u0: Array, max_iterations: int = -1) -> Controller:
+    """Do as `controller`, for arguments that are checked."""
+    core = unpack(d).new_core()
+    core.configure(seed, max_iterations)
+    core.assume_input(u0)
     return Controller(d, core)
+
+
+def core_of(c: Controller) -> _core.Controller:
+    """Return the compiled controller. It is the one way in for the rest of the package."""
+    check.instance("c", c, Controller, "controller")
+    return c._core
+
+
+def saved_state(c: Controller) -> dict[str, Array]:
+    """Return the whole state as named arrays, from between two steps."""
+    with c._turn:
+        return c._core.save()
 
 
 def _reading(name: str, value: Any, size: int) -> Array:
@@ -245,6 +292,8 @@ def _reading(name: str, value: Any, size: int) -> Array:
     try:
         return check.vector(name, value, size, finite=False)
     except (TypeError, ValueError):
+        if math.prod(check.shape(name, value)) != size:
+            raise
         entries = np.array(value, dtype=object)
         for index, entry in np.ndenumerate(entries):
             if entry is None or (isinstance(entry, int) and entry.bit_length() > 1023):
@@ -252,10 +301,10 @@ def _reading(name: str, value: Any, size: int) -> Array:
         return check.vector(name, entries.tolist(), size, finite=False)
 
 
-def restored(design: Design, state: dict[str, Array]) -> Controller:
+def restored(design: Design, state: dict[str, Array], version: int) -> Controller:
     """Return the controller whose core saved `state`. Raises ValueError if that does not fit."""
-    core = design._fresh.copy()
-    core.restore(state)
+    core = unpack(design).new_core()
+    core.restore(state, version)
     return Controller(design, core)
 
 

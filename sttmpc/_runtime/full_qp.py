@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from sttmpc._checks import Array
-from sttmpc._design.result import Design
+from sttmpc._design.certified import Certified
 
 _MOST_DENSE = 50_000_000  # entries of G
 _RIDGE = 1e-12  # on the tube variables, relative to the least curvature in v
 
 
-def full_qp(d: Design, step: dict[str, Any], sparse: bool | None) -> tuple[Any, Array, Any, Array]:
+def full_qp(
+    d: Certified, step: dict[str, Any], sparse: bool | None
+) -> tuple[Any, Array, Any, Array]:
     """Return (P, q, G, h) for `step`, which is the core's `last_problem()`."""
     import scipy.sparse as sp
 
-    free = d.N + (step["target"] is not None)  # rows of v among the variables
+    free = d.problem.N + (step["target"] is not None)  # rows of v among the variables
     hessian, slope = _cost(d, step, free)
     on_v, on_tube, h = _constraints(d, step, free)
     ridge = _RIDGE * np.linalg.eigvalsh(hessian)[0]
-    to_core = np.tile(1 / d._scaled.u_scale, free)
+    to_core = np.tile(1 / d.scaled.u_scale, free)
     P = sp.block_diag(
         [hessian * np.outer(to_core, to_core), ridge * sp.eye(on_tube.shape[1])], format="csc"
     )
@@ -34,26 +35,23 @@ def full_qp(d: Design, step: dict[str, Any], sparse: bool | None) -> tuple[Any, 
     return P.toarray(), q, G.toarray(), h
 
 
-def solve_full_qp(d: Design, step: dict[str, Any]) -> Array | None:
-    """Return the plan, N + 1 rows, by the design's own `solver`; None if that finds none."""
+def solve_full_qp(d: Certified, step: dict[str, Any], name: str) -> Array | str:
+    """Return the plan, N + 1 rows, by the qpsolvers solver `name`; or else what that did."""
     import qpsolvers
 
-    name = str(d._problem.solver)
     problem = full_qp(d, step, sparse=True if name in qpsolvers.sparse_solvers else None)
     try:
         solution = qpsolvers.solve_qp(*problem, solver=name)
     except Exception as error:  # a step must answer, whatever another library does
-        solution, name = None, f"{name} ({error})"
+        return f"found no plan ({error})"
     if solution is None:
-        message = f"The solver {name} found no plan, so the built-in solver's is used."
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
-        return None
-    return np.asarray(solution[: (d.N + 1) * d._problem.m])
+        return "found no plan"
+    return np.asarray(solution[: (d.problem.N + 1) * d.plant.m])
 
 
-def _cost(d: Design, step: dict[str, Any], free: int) -> tuple[Array, Array]:
+def _cost(d: Certified, step: dict[str, Any], free: int) -> tuple[Array, Array]:
     """Return the Hessian and the slope. Each signal is a matrix that acts on [v; 1]."""
-    n, m, loop = d._scaled.n, d._scaled.m, step["loop"]
+    n, m, loop = d.scaled.n, d.scaled.m, step["loop"]
     unit = np.eye(free * m + 1)
     plan, one = unit[:-1].reshape(free, m, -1), unit[-1]
     total = np.zeros_like(unit)
@@ -62,23 +60,23 @@ def _cost(d: Design, step: dict[str, Any], free: int) -> tuple[Array, Array]:
         v_steady = plan[-1]
         settle = np.linalg.inv(np.eye(n) - loop[:, :n])
         response = np.vstack([settle @ loop[:, n:], np.eye(m)])  # of [z_s; v_s] to v_s
-        offset = d._fields["offset_weight"] @ response @ (v_steady - np.outer(step["target"], one))
+        offset = step["offset_weight"] @ response @ (v_steady - np.outer(step["target"], one))
         total += offset.T @ offset
         z = z - response[:n] @ v_steady - np.outer(settle @ step["bias"], one)
-    for k in range(d.N):
+    for k in range(d.problem.N):
         stage = np.vstack([z, plan[k] - v_steady])
-        total += stage.T @ d._fields["stage_weight"] @ stage
+        total += stage.T @ d.fields["stage_weight"] @ stage
         z = loop @ stage
     total += z.T @ step["P"] @ z
     total = total + total.T
     return total[:-1, :-1], total[:-1, -1]
 
 
-def _constraints(d: Design, step: dict[str, Any], free: int) -> tuple[Any, Any, Array]:
+def _constraints(d: Certified, step: dict[str, Any], free: int) -> tuple[Any, Any, Array]:
     """Return the constraints' columns for v and for the tube, and their right sides."""
     import scipy.sparse as sp
 
-    T, m, stages = d._certificate.T, d._scaled.m, d.N + 1
+    T, m, stages = d.certificate.T, d.scaled.m, d.problem.N + 1
     rows, width = len(T), step["limits"].shape[1]
     # Each block acts on one stage, [α; v; sizes].
     H = sp.vstack(
@@ -100,12 +98,11 @@ def _constraints(d: Design, step: dict[str, Any], free: int) -> tuple[Any, Any, 
         ],
         format="csc",
     )
-    w_bar = step["offset"] + step["level"] * step["excitation"]
     h = np.concatenate(
         [
             -T @ step["z"],
-            np.tile(-w_bar, stages * step["vertices"]),
-            np.tile(1 - step["level"] * step["limit_excitation"], stages),
+            np.tile(-step["w_bar"], stages * step["vertices"]),
+            step["bounds"].ravel(),
             np.zeros(stages * len(step["extents"])),
         ]
     )

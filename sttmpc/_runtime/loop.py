@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
-from sttmpc._design.result import counted
-from sttmpc._runtime.controller import Controller
+from sttmpc._design.result import unpack
+from sttmpc._runtime.controller import Controller, core_of
 from sttmpc._runtime.loop_clock import Clock
 from sttmpc._runtime.loop_record import LoopRecord, reference_source
 from sttmpc._runtime.run import Run, same_period
+from sttmpc._text import counted
 
 _LONG = 10**6  # periods: longer than any delay
 _SAFE_ATTEMPTS = 3
@@ -37,6 +38,7 @@ def run_loop(
     ref: ArrayLike | Callable[[int], ArrayLike | None] | None = None,
     safe: ArrayLike | None = None,
     keep: int | None = None,
+    u0: ArrayLike | None = None,
 ) -> Run:
     """Call `write(c.step(read()))` once a period, on deadlines that do not drift.
 
@@ -67,6 +69,8 @@ def run_loop(
     keep : int
         How many of the latest steps to record. By default all, up to 2 GB; without `steps`,
         100,000, up to 50 MB.
+    u0 : array_like, shape (m,)
+        The input that the plant has had until now. By default the last one that `c` knows of.
 
     Returns
     -------
@@ -85,7 +89,8 @@ def run_loop(
     >>> run.x.shape, run.violations
     ((21, 1), 0)
     """
-    check.instance("c", c, Controller, "controller")
+    core = core_of(c)
+    plant = unpack(c.design).plant
     for name, function, form in (("read", read, "() -> x"), ("write", write, "(u) -> None")):
         if not callable(function):
             raise TypeError(f"{name} must be a function {form}, but got {type(function).__name__}.")
@@ -94,9 +99,11 @@ def run_loop(
         raise ValueError(f"period is {period:g}; it needs a time in seconds, of 1e-12 or more.")
     steps = None if steps is None else check.whole("steps", steps, 0)
     if safe is not None:
-        safe = check.vector("safe", safe, c.design._problem.m, spread=True)
-    references = reference_source(c.design, ref, steps)
+        safe = check.vector("safe", safe, plant.m, spread=True)
+    references = reference_source(plant, ref, steps)
     record = LoopRecord(c, steps, keep, has_ref=ref is not None)
+    if u0 is not None:
+        core.hold(plant.check_u0(u0), _LONG)
     loop = _Loop(c, record, read, write, period)
 
     error: BaseException | None = None
@@ -138,13 +145,14 @@ class _Loop:
         period: float,
     ) -> None:
         self.c, self.record, self.read, self.write = c, record, read, write
+        self.core, self.readings = core_of(c), unpack(c.design).plant.readings
         self.unread: Exception | None = None  # why the closing reading failed
         # Otherwise the plant may be a simulation that waits for each input.
         self.in_real_time = same_period(c.design, period)
         self.clock = Clock(period)
 
     def run(self, steps: int | None, references: Callable[[int], Array | None]) -> None:
-        record, clock, core = self.record, self.clock, self.c._core
+        record, clock, core = self.record, self.clock, self.core
         core.hold(None, self._periods_since_last_loop() if self.in_real_time else 0)
         _clocks[self.c] = clock
         while steps is None or record.written < steps:
@@ -169,9 +177,9 @@ class _Loop:
                 if isinstance(error, Exception):
                     break
             else:
-                self.c._core.hold(safe, _LONG)
+                self.core.hold(safe, _LONG)
                 return None
-        self.c._core.hold(self.record.last_input(), 0)
+        self.core.hold(self.record.last_input(), 0)
         return failure
 
     def _measure(self) -> Array:
@@ -179,8 +187,8 @@ class _Loop:
         reading = self.read()
         lapse = self.clock.lapse()
         if lapse is not None and self.in_real_time:
-            self.c._core.hold(None, min(lapse, _LONG))
-        x = check.vector("the result of read()", reading, self.c.design._problem.n, finite=False)
+            self.core.hold(None, min(lapse, _LONG))
+        x = check.vector("the result of read()", reading, self.readings, finite=False)
         self.record.reading(x, self.clock.began, jitter)
         return x
 

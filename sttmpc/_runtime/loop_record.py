@@ -2,73 +2,64 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from sttmpc import _checks as check
+from sttmpc import _core
 from sttmpc._checks import Array
-from sttmpc._design.result import Design
-from sttmpc._runtime.controller import Controller
-from sttmpc._runtime.recorder import Recorder
+from sttmpc._design.result import unpack
+from sttmpc._problem.plant import Plant
+from sttmpc._runtime.controller import Controller, core_of
+from sttmpc._runtime.recorder import Recorder, step_bytes
+from sttmpc._runtime.references import reference_size, reference_table
 from sttmpc._runtime.run import Run
 
 _ENDLESS_STEPS, _ENDLESS_BYTES = 100_000, 50_000_000
 _MOST_BYTES = 2_000_000_000
 
 
-def reference_source(d: Design, ref: Any, steps: int | None) -> Callable[[int], Array | None]:
+def reference_source(plant: Plant, ref: Any, steps: int | None) -> Callable[[int], Array | None]:
     """Return the function that gives step k's reference, or None to keep the last."""
-    outputs = len(d._problem.outputs)
     if ref is None:
         return lambda k: None
-    if callable(ref):
+    if not callable(ref):
+        table = reference_table(plant, ref, steps, finite=False)
+        return lambda k: table[k] if k < len(table) else None
 
-        def call(k: int) -> Array | None:
-            value = ref(k)
-            if value is None:
-                return None
-            return check.vector(f"the result of ref({k})", value, outputs, finite=False)
+    def call(k: int) -> Array | None:
+        name, value = f"the result of ref({k})", ref(k)
+        if value is None:
+            return None
+        return check.vector(name, value, reference_size(plant, name, value), finite=False)
 
-        return call
-    table = check.array("ref", ref, finite=False)
-    is_flat = sum(length > 1 for length in table.shape) <= 1
-    if is_flat and table.size == outputs:
-        table = check.array("ref", table).reshape(1, outputs)
-        return lambda k: None if k else table[0]
-    if is_flat and outputs == 1:
-        table = table.reshape(-1, 1)
-    if table.shape[1:] != (outputs,) or steps not in (None, len(table)):
-        raise ValueError(
-            f"ref has shape {np.shape(ref)}; it needs shape ({outputs},), an entry for each "
-            f"output, or ({'any' if steps is None else steps}, {outputs}) for a reference at each "
-            "step, or to be a function of the step."
-        )
-    return lambda k: table[k] if k < len(table) else None
+    return call
 
 
 class LoopRecord:
     """The last `keep` steps, in a ring that has a row more for the step under way."""
 
     def __init__(self, c: Controller, steps: int | None, keep: Any, has_ref: bool) -> None:
-        d = c.design
-        outputs = len(d._problem.outputs)
-        step_bytes = 8 * (2 * d._problem.n + 2 * d._problem.m + 3 * len(d.theta0) + outputs + 4)
-        most = _MOST_BYTES // step_bytes
+        self._controller, self._core = c, core_of(c)
+        self._earlier, self._ref = self._core.steps(), self._core.reference()
+        groups = ["real time", "plans"] + ["tracking", "reference"] * (
+            has_ref or self._core.tracks()
+        )
+        size = step_bytes(c.design, groups, len(self._ref))
         if keep is not None:
-            keep = check.whole("keep", keep, 1, most)
+            keep = check.whole("keep", keep, 1, _MOST_BYTES // size)
+        elif steps is None:
+            keep = min(_ENDLESS_STEPS, _ENDLESS_BYTES // size)
         else:
-            keep = min(_ENDLESS_STEPS, _ENDLESS_BYTES // step_bytes) if steps is None else most
-        self._rows = rows = 1 + (keep if steps is None else min(keep, steps))
-        self._controller, self._earlier = c, c._core.steps()
-        self._ref = c._core.reference()
-        tracks = has_ref or c._core.tracks()
-        self._recorder = Recorder(d, rows, tracks)
+            keep = _MOST_BYTES // size
+        self._rows = 1 + (keep if steps is None else min(keep, steps))
+        self._recorder = Recorder(c.design, self._rows, groups, len(self._ref))
         self._arrays = self._recorder.arrays
-        self._arrays |= {"time": np.empty(rows), "jitter": np.empty(rows)}
-        if tracks:
-            self._arrays["ref"] = np.empty((rows, outputs))
+        self._from_core = _core.Recorder(self._core, self._recorder.written_by("controller"))
+        self._u0: Array | None = None
         self.written = 0  # the steps whose input has reached the plant
         self._readings = 0
 
@@ -79,11 +70,19 @@ class LoopRecord:
 
     def step(self, x: Array, ref: Array | None) -> Array:
         row = self.written % self._rows
+        if self._earlier + self.written == 0:
+            self._u0 = self._core.last_input()
         if ref is not None and np.isfinite(ref).all():
+            if len(ref) != len(self._ref):
+                self._change_goal(len(ref))
             self._ref = ref
         if "ref" in self._arrays:
             self._arrays["ref"][row] = self._ref
-        return self._recorder.step(self._controller, row, x, ref)
+        began = time.perf_counter()
+        u = self._controller.step(x, ref=ref)
+        self._arrays["step_time"][row] = time.perf_counter() - began
+        self._from_core.record(row)
+        return u
 
     def last_input(self) -> Array | None:
         """Return the last input that reached the plant, if any did."""
@@ -94,19 +93,24 @@ class LoopRecord:
         arrays, last = self._arrays, self.written
         if self._readings == last:
             self.reading(np.full(arrays["x"].shape[1], np.nan), now, 0)
-        self._recorder.knowledge(self._controller, last % self._rows)
+        self._from_core.record(last % self._rows)
         first = max(0, last + 1 - self._rows)
-        rows = np.arange(first, last + 1) % self._rows
-        for name, values in arrays.items():
-            if name in ("plans", "levels"):
-                arrays[name] = values[: 0 if first else last]
-            else:
-                per_state = name in ("x", "time") or name.startswith("theta")
-                arrays[name] = values[rows if per_state else rows[:-1]]
-        return self._recorder.finish(
-            period=period,
-            time=arrays["time"],
-            jitter=arrays["jitter"],
-            overruns=overruns,
-            first_step=self._earlier + first,
-        )
+        ring = np.arange(first, last + 1) % self._rows
+        rows: dict[str, Any] = {
+            "samples": ring,
+            "steps": ring[:-1],
+            "planned": slice(0 if first else last),
+        }
+        for signal in self._recorder.signals:
+            arrays[signal.name] = arrays[signal.name][rows[signal.rows]]
+        if self._u0 is not None and not first:
+            arrays["u0"] = self._u0
+        first_step = self._earlier + first
+        return self._recorder.finish(period=period, overruns=overruns, first_step=first_step)
+
+    def _change_goal(self, size: int) -> None:
+        """References are now for other outputs. Earlier steps get those of their steady states."""
+        arrays, made = self._arrays, slice(self.written)
+        goal = unpack(self._controller.design).plant.goal_for(size)
+        arrays["ref"] = np.empty((self._rows, size))
+        arrays["ref"][made] = goal.of(arrays["x_steady"][made], arrays["u_steady"][made])

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sttmpc import _core
 from sttmpc._checks import Array
-from sttmpc._design.result import Design, counted
+from sttmpc._design.result import Design, unpack
 from sttmpc._problem.volume import volume_fractions
 from sttmpc._runtime.controller import STATUSES, Status
-
-# An excess over a limit below this part of its room is rounding error.
-ROUNDING = 1e-8
+from sttmpc._runtime.signals import SIGNALS, Signals
+from sttmpc._runtime.verdict import judge_fields
+from sttmpc._text import counted, summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Signals):
     """What happened in a closed loop, in the plant's own units.
 
     Attributes
@@ -48,28 +49,9 @@ class Run:
     """
 
     design: Design
-    x: Array
-    u: Array
-    theta: Array
-    theta_min: Array
-    theta_max: Array
-    step_time: Array
-    _codes: NDArray[np.uint8]  # of the statuses
-    ref: Array | None = None
-    x_steady: Array | None = None
-    u_steady: Array | None = None
     period: float | None = None
-    time: Array | None = None
-    jitter: Array | None = None
     overruns: int | None = None
     first_step: int = 0
-    # What plots need beyond that: the first steps' plans, (k, N + 1, m), and excitation levels,
-    _plans: Array | None = None
-    _levels: Array | None = None
-    # and from a simulation, the true θ, the true [A B bias] and the noise, where they are known.
-    _theta: Array | None = None
-    _plant: Array | None = None
-    _noise: Array | None = None
 
     @cached_property
     def status(self) -> NDArray[np.str_]:
@@ -79,7 +61,7 @@ class Run:
     @cached_property
     def volume(self) -> Array:
         """The parameter set's volume as a fraction of the prior's, shape (steps + 1,)."""
-        return volume_fractions(self.design._scaled, self.theta_min, self.theta_max)
+        return volume_fractions(unpack(self.design).scaled, self.theta_min, self.theta_max)
 
     @cached_property
     def cost(self) -> Array:
@@ -88,20 +70,19 @@ class Run:
         x and u are measured from the operating point or, while tracking, from the steady state.
         It is this cost for cost="paper" too, so that runs can be compared.
         """
-        problem = self.design._problem
-        x = self.x[:-1] - (problem.limits.x_op if self.x_steady is None else self.x_steady)
-        u = self.u - (problem.limits.u_op if self.u_steady is None else self.u_steady)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(((x @ problem.Q) * x).sum(axis=1) + ((u @ problem.R) * u).sum(axis=1))
+        return self._verdict[0]
 
     @cached_property
     def violations(self) -> int:
         """The number of steps with a broken limit."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            excess = self.design._problem.limits.excess(self.x, self.u, resumed=self.first_step > 0)
-        return int((excess > ROUNDING).sum())
+        return int(self._verdict[1].sum())
 
-    def _summary(self) -> dict[str, Any]:
+    @cached_property
+    def _verdict(self) -> tuple[Array, NDArray[np.bool_]]:
+        known = [np.zeros(0) if a is None else a for a in (self._u0, self.x_steady, self.u_steady)]
+        return _core.judge_run(judge_fields(unpack(self.design)), self.x, self.u, *known)
+
+    def _summary(self) -> dict[str, str]:
         counts = {status: int((self.status == status).sum()) for status in Status}
         broken = f"broken in {counted(self.violations, 'step')}"
         lines = {
@@ -110,8 +91,9 @@ class Run:
             "cost": f"{np.nansum(self.cost):.6g}",
         }
         if self.theta.shape[1]:
-            last = volume_fractions(self.design._scaled, self.theta_min[-1:], self.theta_max[-1:])
-            lines["θ set"] = f"{100 * last[0]:.3g} % of the prior's volume"
+            scaled = unpack(self.design).scaled
+            last = volume_fractions(scaled, self.theta_min[-1:], self.theta_max[-1:])
+            lines["theta set"] = f"{100 * last[0]:.3g} % of the prior's volume"
         lines["step time"] = _durations(self.step_time)
         if self.period is not None and self.jitter is not None:
             lines["period"] = f"{self.period:g} s, {counted(self.overruns or 0, 'overrun')}"
@@ -123,10 +105,13 @@ class Run:
     def __repr__(self) -> str:
         lines = self._summary() if len(self.u) else {}
         earlier = f", after {self.first_step:,} earlier" if self.first_step else ""
-        return "\n".join(
-            [f"Run: {counted(len(self.u), 'step')}{earlier}"]
-            + [f"  {name:<10}{text}" for name, text in lines.items()]
-        )
+        return summary(f"Run: {counted(len(self.u), 'step')}{earlier}", lines)
+
+
+def recorded(run: Run) -> dict[str, Any]:
+    """Return the signals that a run has, by their names in files."""
+    found = {signal.name: getattr(run, signal.attribute) for signal in SIGNALS}
+    return {name: values for name, values in found.items() if values is not None}
 
 
 def same_period(d: Design, period: float) -> bool:
@@ -135,4 +120,4 @@ def same_period(d: Design, period: float) -> bool:
 
 
 def _durations(seconds: Array) -> str:
-    return f"median {1e6 * np.median(seconds):,.1f} µs, most {1e6 * seconds.max():,.1f} µs"
+    return f"median {1e6 * np.median(seconds):,.1f} us, most {1e6 * seconds.max():,.1f} us"

@@ -10,25 +10,30 @@ from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
-from sttmpc._design.diagnosis import explain_start
-from sttmpc._design.result import Design
-from sttmpc._problem.problem import Problem
-from sttmpc._runtime.controller import STATUSES, Controller, Status, check_seed, controller
-from sttmpc._runtime.recorder import Recorder, check_references
+from sttmpc._design.result import Design, unpack
+from sttmpc._problem.plant import Plant
+from sttmpc._runtime.closed_loop import Experiment, Seeds, Truth, can_start, close_loop, truth_for
+from sttmpc._runtime.controller import check_seed
+from sttmpc._runtime.references import reference_table
 from sttmpc._runtime.run import Run
 
-_RELAXED = STATUSES.index(Status.RELAXED)
 
-
-def feasible(d: Design, x: ArrayLike) -> bool:
+def feasible(
+    d: Design, x: ArrayLike, *, u0: ArrayLike | None = None, ref: ArrayLike | None = None
+) -> bool:
     """Say whether the controller can start at x with its guarantee.
+
+    It makes the first step, so the answer is always that of a controller's first status.
 
     Parameters
     ----------
     d : Design
     x : array_like, shape (n,)
-        The first measured state. A design that is given a reference can start from all of these
-        states, and perhaps more.
+        The first measured state.
+    u0 : array_like, shape (m,)
+        The input before the first step, which matters with `delay` or `du_max`. By default `u_op`.
+    ref : array_like, shape (outputs,)
+        The first step's reference. No reference costs a start, and one may gain some.
 
     Returns
     -------
@@ -41,10 +46,9 @@ def feasible(d: Design, x: ArrayLike) -> bool:
     >>> sttmpc.feasible(d, [3.0]), sttmpc.feasible(d, [6.0])
     (True, False)
     """
-    check.instance("d", d, Design, "design")
-    core = d._fresh.copy()
-    core.stepper()(check.vector("x", x, d._problem.n), None, None, None)
-    return core.status() != _RELAXED
+    plant = unpack(d).plant
+    first = None if ref is None else reference_table(plant, ref, None)
+    return can_start(d, Experiment(check.vector("x", x, plant.n), plant.check_u0(u0), 1, first))
 
 
 def simulate(
@@ -57,6 +61,8 @@ def simulate(
     noise: ArrayLike | None = None,
     seed: int | None = None,
     ref: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
+    strict: bool = True,
 ) -> Run:
     """Run the controller against a plant.
 
@@ -79,6 +85,11 @@ def simulate(
         The same seed gives the same run.
     ref : array_like, shape (outputs,) or (steps, outputs)
         One setpoint for y = Cx, or one for each step.
+    u0 : array_like, shape (m,)
+        The input before the first step. By default `u_op`.
+    strict : bool
+        With False, it also runs from a start that has no guarantee, and shows the recovery. The
+        steps are "relaxed" until a robust plan exists.
 
     Returns
     -------
@@ -87,7 +98,7 @@ def simulate(
     Raises
     ------
     InfeasibleError
-        If the controller cannot start at `x0` with its guarantee.
+        If `strict`, and the controller cannot start at `x0` with its guarantee.
 
     Examples
     --------
@@ -97,107 +108,41 @@ def simulate(
     >>> run.x.shape, run.violations
     ((51, 1), 0)
     """
-    check.instance("d", d, Design, "design")
-    problem = d._problem
-    start = check.vector("x0", x0, problem.n)
+    known = unpack(d).plant
+    start = check.vector("x0", x0, known.n)
     steps = check.whole("steps", steps, 0)
     seed = check_seed(seed)
-    recorder = start_record(d, start, steps, ref)
-    recorder.arrays |= _disturbances(problem, noise, steps, seed)
-    return close_loop(recorder, theta, plant, seed)
-
-
-def start_record(d: Design, start: Array, steps: int, ref: Any) -> Recorder:
-    """Return a record that holds the start and the references."""
-    recorder = Recorder(d, steps, tracks=d._problem.tracks or ref is not None)
-    recorder.arrays["x"][0] = start
-    if ref is not None:
-        recorder.arrays["ref"] = check_references(d, ref, steps)
-    return recorder
-
-
-def close_loop(recorder: Recorder, theta: Any, plant: Any, seed: int) -> Run:
-    """Fill a record that also holds the noise, and any measurement error."""
-    d, arrays = recorder.design, recorder.arrays
-    problem, start, steps = d._problem, arrays["x"][0], len(arrays["u"])
-    true_theta, matrices = _true_plant(problem, theta, plant)
-    if matrices is not None:
-        arrays["A"], arrays["B"], arrays["bias"] = map(np.ascontiguousarray, matrices)
-
-    c = controller(d, seed)
-
-    def advance(first: int, last: int) -> None:
-        if matrices is not None and problem.solver is None:
-            c._core.run(arrays, problem.delay, first, last)
-        else:
-            _advance_in_python(c, recorder, plant, range(first, last))
-
-    advance(0, min(steps, 1))
-    if arrays["status"][0] == _RELAXED if steps else not feasible(d, start):
-        raise explain_start(d._certificate, start, tracks="x_steady" in arrays)
-    advance(1, steps)
-    c._step(_measured(arrays, steps), None, None, None)  # to learn from the last transition
-    recorder.knowledge(c, steps)
-    return recorder.finish(
-        _theta=true_theta,
-        _plant=None if matrices is None else np.column_stack(matrices),
-        _noise=arrays["noise"],
+    references = None if ref is None else reference_table(known, ref, steps)
+    experiment = Experiment(
+        start, known.check_u0(u0), steps, references, _noise(known, noise, steps)
     )
+    truth = _truth(known, theta, plant)
+    return close_loop(d, experiment, truth, Seeds(seed, 0, seed), check.flag("strict", strict))
 
 
-def _true_plant(
-    problem: Problem, theta: Any, plant: Any
-) -> tuple[Array | None, tuple[Array, Array, Array] | None]:
-    """Return θ, and A, B and the bias, as far as they are known."""
+def _truth(known: Plant, theta: Any, plant: Any) -> Truth:
     if plant is None:
-        prior = problem.prior
-        true = prior.theta0 if theta is None else prior.complete("theta", theta)
-        return true, prior.model(true)
+        prior = known.prior
+        return truth_for(known, prior.theta0 if theta is None else prior.complete("theta", theta))
     if theta is not None:
         raise ValueError("theta and plant both say what the true plant is; give one of them.")
     if hasattr(plant, "A") and hasattr(plant, "B"):
         raise TypeError("plant is a system; pass its sampled matrices as plant=(A, B).")
     if callable(plant):
-        return None, None
+        return Truth(function=plant)
     if not isinstance(plant, tuple | list) or len(plant) != 2:
         raise TypeError(
             "plant must be a pair (A, B) or a function (x, u) -> next x, "
             f"but got {type(plant).__name__}."
         )
-    n, m = problem.n, problem.m
+    n, m = known.n, known.m
     A, B = check.matrix("plant's A", plant[0], n, n), check.matrix("plant's B", plant[1], n, m)
-    return None, (A, B, np.zeros(n))
+    return Truth(model=np.column_stack([A, B, np.zeros(n)]))
 
 
-def _disturbances(problem: Problem, noise: Any, steps: int, seed: int) -> dict[str, Array]:
-    shape, bound = (steps, problem.n), problem.w_max
-    if noise is not None:
-        w = check.array("noise", noise)
-        w = np.zeros(shape) if w.ndim == 0 and w == 0 else check.matrix("noise", w, *shape)
-    elif problem.sigma is None:
-        w = np.random.default_rng(seed).uniform(-1, 1, shape) * bound
-    else:
-        w = (np.random.default_rng(seed).standard_normal(shape) * problem.sigma).clip(-bound, bound)
-    if not problem.e_max.any():
-        return {"noise": w}
-    error = np.random.default_rng([seed, 1]).uniform(-1, 1, (steps + 1, problem.n)) * problem.e_max
-    error[0] = 0
-    return {"noise": w, "error": error}
-
-
-def _measured(arrays: dict[str, Any], t: int) -> Array:
-    return np.asarray(arrays["x"][t] + (arrays["error"][t] if "error" in arrays else 0))
-
-
-def _advance_in_python(c: Controller, recorder: Recorder, plant: Any, times: range) -> None:
-    arrays, problem = recorder.arrays, c.design._problem
-    x_op, u_op = problem.limits.x_op, problem.limits.u_op
-    for t in times:
-        recorder.step(c, t, _measured(arrays, t), arrays["ref"][t] if "ref" in arrays else None)
-        x, u = arrays["x"][t], arrays["u"][t - problem.delay] if t >= problem.delay else u_op
-        if callable(plant):
-            name = f"the result of plant at step {t}"
-            following = check.vector(name, plant(x.copy(), u.copy()), problem.n, finite=False)
-        else:
-            following = x_op + arrays["A"] @ (x - x_op) + arrays["B"] @ (u - u_op) + arrays["bias"]
-        arrays["x"][t + 1] = following + arrays["noise"][t]
+def _noise(plant: Plant, noise: Any, steps: int) -> Array | None:
+    if noise is None:
+        return None
+    if check.shape("noise", noise) == () and check.array("noise", noise) == 0:
+        return np.broadcast_to(0.0, (steps, plant.n))
+    return check.matrix("noise", noise, steps, plant.n)

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
-from sttmpc._design.result import Design
-from sttmpc._runtime.controller import Controller, controller
+from sttmpc._design.result import Design, unpack
+from sttmpc._runtime.controller import Controller, controller, core_of
 
 _SNAPSHOTS = 16
 _REMEMBERED = 200_000
@@ -25,6 +26,7 @@ def to_control(
     seed: int | None = None,
     *,
     ref: bool = False,
+    u0: ArrayLike | None = None,
     inputs: str | Sequence[str] | None = None,
     outputs: str | Sequence[str] | None = None,
     name: str | None = None,
@@ -43,6 +45,8 @@ def to_control(
         For the excitation, as in `controller`. All simulations of one block share it.
     ref : bool
         Whether the reference is an input too, after x.
+    u0 : array_like, shape (m,)
+        The input before the first step, as in `controller`.
     inputs, outputs : list of str
         Names for the signals. By default x[0], x[1], …, then ref[0], …; and u[0], ….
     name : str
@@ -69,20 +73,22 @@ def to_control(
             "to_control needs python-control. Install the package 'control', or sttmpc with its "
             "extra 'control'."
         ) from None
-    histories = _Histories(controller(d, seed))
+    histories = _Histories(controller(d, seed, u0=u0))
     if not isinstance(ref, bool | np.bool_):
         raise TypeError(
             f"ref must be True or False, but got {type(ref).__name__}. With True, the reference "
             "is a further input of the block."
         )
-    problem = d._problem
-    references = _numbered("ref", len(problem.outputs) if ref else 0)
+    plant = unpack(d).plant
+    # The number of names tells what the references are for, if there is a choice.
+    named = len(inputs) - plant.readings if isinstance(inputs, list | tuple) else 0
+    references = _numbered("ref", plant.goal_for(named).size if ref else 0)
     # Plain functions, which copies of the system share, so that its states hold for them too.
     return control.nlsys(
         lambda t, state, signals, params: [histories.extend(state[0], signals)],
         lambda t, state, signals, params: histories.output(state[0], signals),
-        inputs=_labels("inputs", inputs, _numbered("x", problem.n) + references),
-        outputs=_labels("outputs", outputs, _numbered("u", problem.m)),
+        inputs=_labels("inputs", inputs, _numbered("x", plant.readings) + references),
+        outputs=_labels("outputs", outputs, _numbered("u", plant.m)),
         states=["history"],
         dt=d.dt or True,
         name=name,
@@ -151,10 +157,10 @@ class _Histories:
         else:
             self._snapshots.move_to_end(step)
             c = self._snapshots[step][0]
-        n = c.design._problem.n
+        n = unpack(c.design).plant.readings
         for step in reversed(pending):
             signals = np.frombuffer(step[1])
-            c = Controller(c.design, c._core.copy())
+            c = Controller(c.design, core_of(c).copy())
             u = c.step(signals[:n], ref=signals[n:] if len(signals) > n else None)
             self._snapshots[step] = c, u
             if len(self._snapshots) > _SNAPSHOTS:

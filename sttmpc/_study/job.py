@@ -11,8 +11,9 @@ import numpy as np
 
 from sttmpc import _core
 from sttmpc._checks import Array
-from sttmpc._design.result import Design
-from sttmpc._runtime.run import ROUNDING
+from sttmpc._design.certified import Certified
+from sttmpc._runtime.closed_loop import Experiment
+from sttmpc._runtime.verdict import judge_fields
 from sttmpc._study.prior import prior_fields
 
 _MOST_WINDOWS = 500  # in time, for a fan
@@ -40,49 +41,27 @@ class Job:
 
 
 def make_job(
-    d: Design,
-    x0: Array,
-    steps: int,
-    *,
-    seed: int,
-    theta: Array | None,
-    ref: Array | None,
-    compare: bool,
+    d: Certified, experiment: Experiment, *, seed: int, theta: Array | None, compare: bool
 ) -> Job:
-    """Describe the runs. `ref` has one row, or one for each step."""
-    problem, prior = d._problem, d._problem.prior
-    n, m = problem.n, problem.m
-    bases = np.zeros((len(d.theta0), n, n + m + 1))
+    """Describe the runs."""
+    prior, n, m, steps = d.plant.prior, d.plant.n, d.plant.m, experiment.steps
+    bases = np.zeros((len(prior.theta0), n, n + m + 1))
     bases[: prior.model_size, :, :-1] = np.concatenate([prior.A_basis, prior.B_basis], axis=2)
     bases[prior.model_size :, :, -1] = np.eye(n)[prior.bias_max > 0]
-    F, G, room, _ = problem.limits.rows
     stride = -(-steps // _MOST_WINDOWS)
     marks = 2 ** np.arange(0, np.log2(steps) if compare else 0, 1 / _MARKS_PER_DOUBLING)
-    settings = prior_fields(d._scaled, theta) | {
-        "w_max": problem.w_max,
-        "sigma": () if problem.sigma is None else problem.sigma,
-        "e_max": problem.e_max,
-        "steps": steps,
+    settings = {
+        **experiment.fields(d.plant),
+        **judge_fields(d),
+        **prior_fields(d.scaled, theta),
         "stride": stride,
         "sampled": min(_MOST_SAMPLED, _MOST_SAMPLED_NUMBERS // ((steps // stride + 2) * (n + m))),
         "marks": np.unique(np.append(marks.round(), steps)).astype(int),
-        "delay": problem.delay,
-        "x0": x0,
-        "ref": () if ref is None else ref,
         "model": np.column_stack([prior.A, prior.B, np.zeros(n)]),
         "bases": bases,
-        "weight": np.block([[problem.Q, np.zeros((n, m))], [np.zeros((m, n)), problem.R]]),
-        "limits": np.hstack([F, G]) / room[:, None],
-        "rounding": ROUNDING,
-        "margin": margin(d),
+        "margin": prior.rounding,
     }
-    return Job(d._fields, d._fields | _NO_LEARNING if compare else {}, settings, seed)
-
-
-def margin(d: Design) -> Array:
-    """Return how far outside its bounds rounding error may leave each parameter."""
-    size = np.maximum(np.abs(d.theta_min), np.abs(d.theta_max))
-    return np.asarray(1e-9 * (d.theta_max - d.theta_min) + 4 * np.spacing(size))
+    return Job(d.fields, d.fields | _NO_LEARNING if compare else {}, settings, seed)
 
 
 def run_batch(job: Job, runs: range, check: Callable[[], None] | None = None) -> dict[str, Any]:

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
-from sttmpc._checks import Array
-from sttmpc._design.result import Design
+from sttmpc._design.result import Design, unpack
+from sttmpc._runtime.closed_loop import Experiment, can_start, start_error
 from sttmpc._runtime.controller import check_seed
-from sttmpc._runtime.recorder import check_references
-from sttmpc._runtime.simulate import simulate
-from sttmpc._study.job import make_job, margin
+from sttmpc._runtime.references import reference_table
+from sttmpc._study.job import make_job
 from sttmpc._study.result import Study, make_study
 from sttmpc._study.tally import Tally
 
@@ -31,6 +29,7 @@ def montecarlo(
     theta: ArrayLike | None = None,
     executor: Any = None,
     ref: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
     compare: bool = False,
     progress: bool = True,
 ) -> Study:
@@ -55,6 +54,8 @@ def montecarlo(
         Where to run; it does not change the results. By default one thread for each core.
     ref : array_like, shape (outputs,) or (steps, outputs)
         One setpoint for y = Cx, or one for each step.
+    u0 : array_like, shape (m,)
+        The input before each run's first step. By default `u_op`.
     compare : bool
         Whether to repeat each run, on the same noise, with two controllers that have the same `K`
         and `T` and no excitation: one does not learn, and one knows θ. This gives the regret.
@@ -80,41 +81,32 @@ def montecarlo(
     """
     from sttmpc._study.workers import check_executor, run_batches
 
-    check.instance("d", d, Design, "design")
-    start = check.vector("x0", x0, d._problem.n)
+    plant = unpack(d).plant
+    start = check.vector("x0", x0, plant.n)
     steps = check.whole("steps", steps, 1, MOST_STEPS)
     runs = check.whole("runs", runs, 1, MOST_RUNS)
     seed = check_seed(seed)
     executor = check_executor(executor)
-    for name, flag in (("compare", compare), ("progress", progress)):
-        if not isinstance(flag, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, but got {flag!r}.")
-    true = None if theta is None else d._problem.prior.complete("theta", theta)
-    is_outside = true is not None and not _in_prior(d, true)
+    compare, progress = check.flag("compare", compare), check.flag("progress", progress)
+    true = None if theta is None else plant.prior.complete("theta", theta)
+    is_outside = true is not None and not plant.prior.contains(true)
     if compare and is_outside:
         raise ValueError(
             "theta is outside the prior, where no controller with this K and T is certified, so "
             "there is none to compare with. Move theta inside, or leave compare out."
         )
-    references = None if ref is None else check_references(d, ref, steps)
+    references = None if ref is None else reference_table(plant, ref, steps)
     if references is not None and (references == references[0]).all():
         references = references[:1].copy()
-    # The first step is the same in every run. This raises if it has no robust plan.
-    simulate(d, start, 1, seed=0, ref=None if references is None else references[0])
+    experiment = Experiment(start, plant.check_u0(u0), steps, references)
+    if not can_start(d, experiment):  # the first step is the same in every run
+        raise start_error(d, experiment)
 
-    job = make_job(d, start, steps, seed=seed, theta=true, ref=references, compare=compare)
+    job = make_job(unpack(d), experiment, seed=seed, theta=true, compare=compare)
     tally = Tally(job, runs)
     run_batches(job, runs, _batch_size(d, steps, runs), executor, progress, tally.add)
     tally.lost |= is_outside
-    return make_study(d, job, tally)
-
-
-def _in_prior(d: Design, theta: Array) -> bool:
-    prior, slack = d._problem.prior, margin(d)
-    own = slice(prior.model_size)
-    in_box = (theta >= d.theta_min - slack) & (theta <= d.theta_max + slack)
-    in_faces = prior.theta_A @ theta[own] <= prior.theta_b + np.abs(prior.theta_A) @ slack[own]
-    return bool(in_box.all() and in_faces.all())
+    return make_study(d, experiment, job, tally)
 
 
 def _batch_size(d: Design, steps: int, runs: int) -> int:

@@ -14,11 +14,11 @@ _FLAT = 1e-6  # a prior thinner than this part of its box has no width in that d
 
 
 def prior_fields(scaled: Scaled, theta: Array | None) -> dict[str, Any]:
-    """Return the fields about θ that the core's Scenarios reads. A given θ is a box of no width."""
+    """Return the fields that the core's PriorSampler reads. A given θ is a box of no width."""
     no_walk = dict.fromkeys(("walked", "centre", "slack", "directions", "slopes"), ())
     if theta is not None:
         return {"lower": theta, "upper": theta, "faces": (), "face_bounds": (), **no_walk}
-    prior = scaled.problem.prior
+    prior = scaled.plant.prior
     faces = np.zeros((len(scaled.faces), len(prior.theta0)))
     faces[:, scaled.index] = scaled.faces / scaled.half
     fields = {
@@ -83,6 +83,6 @@ def _inner_point(G: Array, h: Array) -> tuple[Array, Any]:
         bounds=[(None, None)] * size + [(1, 1 / _FLAT)] + [(0, 1)] * rows,
     )
     if result.x is None:
-        raise ValueError("theta_A and theta_b leave too little to draw θ from; give theta.")
+        raise ValueError("theta_A and theta_b leave too little to draw from; give theta.")
     point = result.x[:size] / result.x[size]
     return point, h - G @ point > _FLAT / 2

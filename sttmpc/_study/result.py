@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
-from sttmpc._design.result import Design, counted
+from sttmpc._design.result import Design, unpack
+from sttmpc._runtime.closed_loop import Experiment, Seeds, close_loop, truth_for
 from sttmpc._runtime.run import Run
-from sttmpc._runtime.simulate import close_loop, start_record
 from sttmpc._study.job import Job
 from sttmpc._study.tally import Tally
+from sttmpc._text import counted, summary
 
 _TAIL = 0.025  # on each side of a 95 % confidence interval
 
@@ -65,6 +66,7 @@ class Study:
     cost_known: Array | None
     regret: Regret | None
     regret_off: Regret | None
+    _experiment: Experiment
     _job: Job
     _tally: Tally
 
@@ -86,34 +88,29 @@ class Study:
         Run
         """
         index = check.whole("index", index, -self.runs, self.runs - 1) % self.runs
-        core, settings = self._job.core, self._job.settings
-        ref = settings["ref"] if len(settings["ref"]) else None
-        recorder = start_record(self.design, settings["x0"], self.steps, ref)
-        noise, error, seed = core.disturbances(index, self.steps)
-        recorder.arrays |= {"noise": noise, "error": error}
-        return close_loop(recorder, core.thetas(index, 1)[0], None, seed)
+        core = self._job.core
+        truth = truth_for(unpack(self.design).plant, core.thetas(index, 1)[0])
+        seeds = Seeds(self.seed, index, core.excitation_seed(index))
+        return close_loop(self.design, self._experiment, truth, seeds, strict=False)
 
     def __repr__(self) -> str:
         with np.errstate(over="ignore", invalid="ignore"):
             lines = {
                 "limits": f"broken in {_share(self.violations > 0)}",
                 "relaxed": f"in {_share(self.relaxed > 0)}",
-                "θ set": f"lost θ in {_share(self.lost)}",
+                "theta set": f"lost theta in {_share(self.lost)}",
                 "cost": f"mean {_mean(self.cost)}, most {self.cost.max():.6g}",
             }
             if self.cost_off is not None and self.cost_known is not None:
                 lines["regret"] = f"{_mean(self.cost - self.cost_known)} with learning"
                 lines[""] = f"{_mean(self.cost_off - self.cost_known)} without"
         if not len(self.design.theta0):
-            del lines["θ set"]
+            del lines["theta set"]
         title = f"Study: {counted(self.runs, 'run')} of {counted(self.steps, 'step')}"
-        return "\n".join(
-            [f"{title}, with 95 % confidence intervals"]
-            + [f"  {name:<10}{text}" for name, text in lines.items()]
-        )
+        return summary(f"{title}, with 95 % confidence intervals", lines)
 
 
-def make_study(d: Design, job: Job, tally: Tally) -> Study:
+def make_study(d: Design, experiment: Experiment, job: Job, tally: Tally) -> Study:
     """Name the parts of a finished tally."""
     runs, marks = len(tally.lost), job.settings["marks"]
     errors = np.sqrt(tally.regret_scatter / (runs * (runs - 1) or np.nan))
@@ -131,6 +128,7 @@ def make_study(d: Design, job: Job, tally: Tally) -> Study:
         cost_known=tally.costs[2] if regrets else None,
         regret=regrets[0] if regrets else None,
         regret_off=regrets[1] if regrets else None,
+        _experiment=experiment,
         _job=job,
         _tally=tally,
     )
@@ -153,4 +151,4 @@ def _mean(values: Array) -> str:
     if len(values) == 1:
         return f"{values[0]:.6g}"
     half = stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(len(values))
-    return f"{values.mean():.6g} ± {half:.2g}"
+    return f"{values.mean():.6g} +/- {half:.2g}"

@@ -22,7 +22,7 @@ class Tally:
         # cover the steps from each time to the next.
         steps = settings["steps"]
         self.times = np.append(np.arange(0, steps, settings["stride"]), steps)
-        shape = (len(self.times), len(settings["weight"]))
+        shape = (len(self.times), len(settings["x0"]) + len(settings["u0"]))
         self.lowest, self.highest = np.full(shape, np.inf), np.full(shape, -np.inf)
         self.samples = np.empty((min(runs, settings["sampled"]), *shape))
 

@@ -14,7 +14,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 file(GLOB core_sources ../../src_cpp/*/*.cpp)
 add_library(core OBJECT ${core_sources} faults.cpp)
-target_precompile_headers(core PRIVATE ../../src_cpp/model/fields.hpp <memory>)
+target_precompile_headers(core PRIVATE ../../src_cpp/model/reader.hpp <memory>)
 
 file(GLOB binding_sources ../../bindings/*.cpp)
 Python_add_library(_core MODULE WITH_SOABI ${binding_sources})

@@ -12,9 +12,10 @@ spec.loader.exec_module(core)
 
 import native_cases  # noqa: E402
 import random_qps  # noqa: E402
-from c_controller import CController, design_data, load, sealed  # noqa: E402
+from c_controller import CController, design_data, fields_of, load, sealed  # noqa: E402
 
 import sttmpc  # noqa: E402
+from sttmpc._design.result import unpack  # noqa: E402
 
 ODD_VALUES = [np.nan, np.inf, 1.6e308, -1e300, 1e99, 2**31 - 1, 2**53, 1e-300, -1, 0, 1, 2, 0.5]
 
@@ -28,23 +29,23 @@ def controllers():
     library, statuses = load(core.__file__), set()
     for name in native_cases.KEYWORDS:
         d = native_cases.design(name)
-        assert type(d._fresh) is core.Controller
+        assert type(unpack(d).new_core()) is core.Controller
         tape = native_cases.record(d, 250, 0)
         statuses |= {step.status for step in tape}
-        c = CController(library, design_data(d._fields), 0)
+        c = CController(library, design_data(fields_of(d)), 0)
         for step in tape:
             np.testing.assert_array_equal(c.play(step)[0], step.u)
         c.fetch("knowledge", *["parameters"] * 3)
         c.fetch("steady_state", "states", "inputs")
         damage_states(d, c, tape)
-        run = sttmpc.simulate(d, d._problem.limits.x_op + 0.5, steps=10, seed=0)
+        run = sttmpc.simulate(d, unpack(d).plant.x_op + 0.5, steps=10, seed=0)
         assert set(run.status) <= {"optimal", "fallback"}
     assert statuses == set(sttmpc.Status)
 
 
 def damage_states(d, c, tape):
     """An altered state, with a checksum to match, is refused or still gives inputs in range."""
-    rng, state, limits = np.random.default_rng(0), c.save(), d._problem.limits
+    rng, state, limits = np.random.default_rng(0), c.save(), unpack(d).problem.limits
     for size in (0, 7, 8, 9, 31, 32, len(state) - 1):
         assert c.restore(state[:size]) is not None
     python, verdicts = sttmpc.controller(d)._core.save(), set()

@@ -4,6 +4,7 @@ Run it when a new format version comes in. The samples of a released version nev
 """
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -35,6 +36,9 @@ HEATER = {
     "dt": 0.01,
 }
 
+# One that rests on a limit, and has an output of its own.
+COLD = {"Q": 1, "R": 0.01, "dB": 0.005, "w_max": 0.01, "x_op": 20, "u_min": 0, "u_max": 100}
+
 
 def main():
     d = sttmpc.design(**HEATER)
@@ -47,7 +51,10 @@ def main():
 
     loop = sttmpc.run_loop(c, lambda: rig["x"], write, period=0.001, steps=12, ref=45)
     run = sttmpc.simulate(d, 35, 12, theta=[0.91, 0.048, 0.02], seed=0, ref=45)
-    for name, obj in (("design", d), ("controller", c), ("run", run), ("loop", loop)):
+    system = SimpleNamespace(A=0.9, B=0.05, C=2, D=0.1, dt=1)
+    cold = sttmpc.simulate(sttmpc.design(system, **COLD, du_max=20), 20, 12, seed=0, ref=70, u0=5)
+    samples = {"design": d, "controller": c, "run": run, "loop": loop, "cold_run": cold}
+    for name, obj in samples.items():
         sttmpc.save(obj, Path(__file__).with_name(f"v{VERSION}_{name}.npz"))
 
 

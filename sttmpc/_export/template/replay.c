@@ -8,7 +8,10 @@
 #include "sttmpc_design.h"
 
 /* A line has room for every number written out in full, as 1e308 is by "%f". */
-enum { kMostNumbers = STTMPC_STATES + STTMPC_OUTPUTS, kLongestLine = 4096 + 512 * kMostNumbers };
+enum {
+  kMostNumbers = STTMPC_READINGS + STTMPC_OUTPUTS + STTMPC_OTHER_REF_SIZE,
+  kLongestLine = 4096 + 512 * kMostNumbers
+};
 
 static unsigned long long line_number;
 
@@ -19,7 +22,7 @@ static void usage(FILE* stream) {
           "Spaces or commas part the numbers, and nan and inf are allowed. Blank lines, and all\n"
           "from a # on, are skipped. Each state is answered at once with an input of length %d.\n"
           "--status adds the step's status to it.\n",
-          STTMPC_STATES, STTMPC_OUTPUTS, STTMPC_INPUTS);
+          STTMPC_READINGS, STTMPC_OUTPUTS, STTMPC_INPUTS);
 }
 
 static void refuse_line(const char* format, ...) {
@@ -92,12 +95,15 @@ int main(int argc, char** argv) {
   while (read_line(line)) {
     const int count = parse(line, numbers);
     if (count == 0) continue;
-    if (count != STTMPC_STATES && count != kMostNumbers) {
+    sttmpc_signals signals = {.size = sizeof signals, .y = numbers};
+    signals.ref_size = count - STTMPC_READINGS;
+    if (signals.ref_size == STTMPC_OUTPUTS) signals.ref = numbers + STTMPC_READINGS;
+    if (signals.ref_size == STTMPC_OTHER_REF_SIZE) signals.ref = numbers + STTMPC_READINGS;
+    if (signals.ref_size != 0 && signals.ref == NULL) {
       refuse_line("has %d number%s; it needs %d (the state) or %d (the state and a reference)",
-                  count, count == 1 ? "" : "s", STTMPC_STATES, kMostNumbers);
+                  count, count == 1 ? "" : "s", STTMPC_READINGS, STTMPC_READINGS + STTMPC_OUTPUTS);
     }
-    const double* ref = count > STTMPC_STATES ? numbers + STTMPC_STATES : NULL;
-    const sttmpc_status status = sttmpc_step(c, numbers, NULL, ref, u);
+    const sttmpc_status status = sttmpc_step_with(c, &signals, u);
     for (int b = 0; b < STTMPC_INPUTS; ++b) printf(b == 0 ? "%.17g" : " %.17g", u[b]);
     if (with_status) printf(" %s", statuses[status]);
     if (putchar('\n') == EOF || fflush(stdout) == EOF) break;

@@ -1,0 +1,67 @@
+// The closed loop: a controller against a plant, with noise, sensor error and delay. Simulations
+// and studies both run this one. Everything is in the plant's own units.
+#pragma once
+
+#include <functional>
+
+#include "control/controller.hpp"
+#include "host/heap.hpp"
+#include "simulation/noise.hpp"
+
+namespace sttmpc {
+
+/// What is the same in every run.
+struct Experiment {
+  Experiment(Reader& fields, const Controller& controller);
+
+  std::int64_t steps;
+  Values x0, u0;
+  Table references;  ///< one for each of the first steps; the last one holds
+  Noise noise;
+  Table given_noise;  ///< w for each step; no rows if it is drawn
+};
+
+/// A step of the loop is measure(), control() and advance(). Callers look at it in between.
+class ClosedLoop {
+ public:
+  /// Writes the next state, less the noise, from the state and the input that acts. `next` is `x`.
+  using PlantFunction = std::function<void(const double* x, const double* u, double* next)>;
+  /// Makes the controller's step.
+  using StepFunction = std::function<void(const Step& given, double* u)>;
+
+  /// The controller is fresh. The plant is x+ = x_op + `model` [x - x_op; u - u_op; 1] + w.
+  ClosedLoop(Controller& controller, const Experiment& experiment, Table model, RunSeed seed);
+
+  /// These stand in for `model`, and for the controller's own step().
+  void replace_plant(PlantFunction plant) { plant_ = std::move(plant); }
+  void replace_step(StepFunction step) { step_ = std::move(step); }
+
+  /// Reads the sensors, and draws the noise that this step will add.
+  void measure();
+  void control();
+  void advance();
+  /// In place of control() after the last step: learns from the last transition.
+  void conclude() { controller_.conclude(y_.data()); }
+
+  std::int64_t time() const { return t_; }
+  const Vector& x() const { return x_; }
+  const Vector& y() const { return y_; }
+  const Vector& w() const { return w_; }
+  /// The input of the last control(), and the one before it.
+  const double* u() const { return inputs_[0]; }
+  const double* u_before() const { return inputs_[1]; }
+
+ private:
+  Controller& controller_;
+  const Experiment& experiment_;
+  Table model_;
+  PlantFunction plant_;
+  StepFunction step_;
+  std::uint64_t noise_key_, error_key_;
+  std::int64_t t_ = 0;
+  Heap heap_;
+  Vector x_, y_, w_, deviations_;
+  Matrix inputs_;  ///< newest first, back to the one that acts and at least two
+};
+
+}  // namespace sttmpc

@@ -1,0 +1,45 @@
+"""What a `Design` is made of, for the rest of the package."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sttmpc import _core
+from sttmpc._checks import Array
+from sttmpc._design.certificate import Certificate
+from sttmpc._design.spec import spec_fields
+from sttmpc._problem.problem import Problem
+from sttmpc._problem.scaled import Scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """All that the search decided, in the plant's own units."""
+
+    K: Array
+    T: Array
+    vertex_free: bool
+    centre: Array  # [x - x_op; u - u_op], from which the limits' room is measured
+    sizes: Array  # by which the core scales states and inputs
+    gain: str  # where K came from
+    shape: str  # how T was made
+
+
+class Certified:
+    """A problem and a choice that keeps its limits. Raises ValueError for one that does not."""
+
+    def __init__(self, problem: Problem, choice: Choice, scaled: Scaled | None = None) -> None:
+        self.problem, self.plant, self.choice = problem, problem.plant, choice
+        self.scaled = scaled = scaled or Scaled(problem, choice.centre, choice.sizes)
+        if not choice.vertex_free and scaled.vertices is None:
+            raise ValueError("the prior has too many vertices for this tube")
+        K = choice.K * scaled.z_scale / scaled.u_scale[:, None]
+        self.certificate = Certificate(scaled, K, choice.T * scaled.z_scale, choice.vertex_free)
+        if not self.certificate.holds:
+            raise ValueError("K and T do not keep the limits for every plant of the prior")
+        self.fields = spec_fields(self.certificate)
+        self._fresh = _core.Controller(self.fields)
+
+    def new_core(self) -> _core.Controller:
+        """Return a compiled controller that has made no step."""
+        return self._fresh.copy()

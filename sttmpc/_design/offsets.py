@@ -1,0 +1,107 @@
+"""The cost of a steady state's offset from the reference, in the core's units.
+
+The offset is |offset_weight [z_s; v_s] - reference_map (ref - output_op)|. In order of priority, it
+weighs the outputs' errors as Q and R do, then those errors that they leave free, and then, among
+steady states with the same outputs, the stage cost.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sttmpc._checks import Array
+from sttmpc._numerics.dlyap import dlyap
+from sttmpc._problem.plant import Outputs
+from sttmpc._problem.scaled import Scaled
+
+# Square roots of weights, over that of the cost of travelling to the steady state.
+LEAST_GAIN, MOST_GAIN = 5, 1e4
+_LEAN = 0.1
+_FLOOR = 1e-5  # for an output without weight, over the largest
+NEGLIGIBLE = 1e-9  # a singular value below this part of its scale is zero
+
+
+class Offsets:
+    """The first estimate's steady states z_s = X v_s, u_s = U v_s, under the gain K."""
+
+    def __init__(self, scaled: Scaled, K: Array) -> None:
+        self.scaled, self.K = scaled, K
+        A, B = scaled.models(scaled.phi0)
+        self.loop, self.B = A + B @ K, B
+        self.terminal_rate = scaled.Q + K.T @ scaled.R @ K
+        self.P = P = dlyap(self.loop.T, self.terminal_rate)
+        self.X = X = np.linalg.solve(np.eye(scaled.n) - self.loop, B)
+        self.U = K @ X + np.eye(scaled.m)
+        travel = X.T @ P @ X + B.T @ P @ B + scaled.R
+        #: v_s = unit s costs |s|² to travel to.
+        self.unit = np.linalg.inv(np.linalg.cholesky(travel)).T
+        self.reach = np.linalg.norm(np.vstack([X, self.U]) @ self.unit)
+
+    def weigh(self, goal: Outputs) -> tuple[Array, Array]:
+        """Return `offset_weight` and `reference_map`."""
+        scaled, n = self.scaled, self.scaled.n
+        on_plant = np.hstack([goal.C, goal.D]) * scaled.sizes
+        lengths = np.abs(on_plant).max(axis=1)
+        lengths[lengths == 0] = np.inf  # an output that nothing moves
+        on_plant /= lengths[:, None]
+        on_x, on_u = np.hsplit(on_plant, [scaled.states])
+        outputs = np.hstack([on_u @ self.K, on_u])  # of [z; v]
+        outputs[:, scaled.layout.own] += on_x
+        response = (outputs[:, :n] @ self.X + outputs[:, n:]) @ self.unit
+
+        _, gains, directions = np.linalg.svd(response)
+        rank = int((gains > NEGLIGIBLE * self.reach).sum())
+        weights = self._prioritised(self._root(on_plant), response, rank)
+        lean = self.lean(directions[rank:])
+        reference_map = np.vstack([weights / lengths, np.zeros((len(lean), goal.size))])
+        return np.vstack([weights @ outputs, lean]), reference_map
+
+    def lean(self, idle: Array) -> Array:
+        """Return rows that lean lightly towards the cheapest steady state along `idle` in s."""
+        scaled, X, U = self.scaled, self.X, self.U
+        along = self.unit @ idle.T
+        Q = scaled.Q + 1e-6 * np.trace(scaled.R) * np.eye(scaled.n)
+        slope = along.T @ np.hstack([X.T @ Q + U.T @ scaled.R @ self.K, U.T @ scaled.R])
+        curvature = slope @ np.vstack([X, np.eye(scaled.m)]) @ along
+        return np.asarray(_LEAN * np.linalg.solve(curvature, slope))
+
+    def _root(self, outputs: Array) -> Array:
+        """Return the W for which |W e|² is the least stage cost of any [x; u] with outputs e.
+
+        It has a norm of about 1, and a floor under every output.
+        """
+        scaled, size = self.scaled, outputs.shape[1]
+        root = np.zeros((size, size))
+        own = scaled.layout.own
+        root[own, own] = _square_root(scaled.Q[own, own])
+        root[scaled.states :, scaled.states :] = _square_root(scaled.R)
+        _, values, directions = np.linalg.svd(outputs)
+        unseen = root @ directions[(values > NEGLIGIBLE * values[0]).sum() :].T
+        cost = root @ np.linalg.pinv(outputs, NEGLIGIBLE)
+        axes, values, _ = np.linalg.svd(unseen, full_matrices=False)
+        axes = axes[:, values > NEGLIGIBLE * np.abs(root).max()]
+        least = cost - axes @ (axes.T @ cost)
+        norm = np.linalg.norm(least)
+        least = least / norm if norm > NEGLIGIBLE * np.linalg.norm(cost) else 0 * least
+        return np.asarray(np.linalg.qr(np.vstack([least, _FLOOR * np.eye(len(outputs))]), "r"))
+
+    def _prioritised(self, root: Array, response: Array, rank: int) -> Array:
+        """Scale `root` so that each of the `rank` errors that v_s can move has the least gain."""
+        if not rank:
+            return 0 * root
+        errors, gains, _ = np.linalg.svd(root @ response, full_matrices=False)
+        errors, gains = errors[:, :rank], gains[:rank]
+        most = MOST_GAIN / (np.linalg.norm(root, 2) * np.linalg.norm(response, 2))
+        scale = min(LEAST_GAIN / gains[-1], most)
+        # Errors with little weight get rows of their own, too light to matter to the others.
+        is_weak = scale * gains < 0.99 * LEAST_GAIN
+        boosts = np.sqrt((LEAST_GAIN / gains[is_weak]) ** 2 - scale**2)
+        return np.vstack([scale * root, boosts[:, None] * errors[:, is_weak].T @ root])
+
+
+def _square_root(weight: Array) -> Array:
+    """Return L with L'L = `weight`. What is singular to rounding is singular in L, in any units."""
+    scale = np.sqrt(np.abs(np.diag(weight)))
+    inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
+    values, vectors = np.linalg.eigh(weight * np.outer(inverse, inverse))
+    return np.asarray(np.sqrt(values * (values > 1e-13))[:, None] * vectors.T * scale)

@@ -1,0 +1,63 @@
+"""Which arrays a file holds, and how those of an earlier format version are brought up to date.
+
+A run's arrays are those of `SIGNALS`, and a controller's are listed by the core's
+Controller::archive, which also says in which version each came.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sttmpc._files.archive import VERSION, Arrays
+
+
+class Entry(NamedTuple):
+    optional: bool = False  # it is left out where its value is None
+    since: int = 1  # the format version that brought it
+    tells_designs_apart: bool = True  # a saved state fits only a design with the same value
+
+
+_NEEDED, _OPTIONAL = Entry(), Entry(optional=True)
+
+#: The arrays "design.NAME": the arguments of `design`, with their defaults filled in.
+DESIGN = {
+    **dict.fromkeys(("A", "B", "A_basis", "B_basis", "bias_max", "x_op", "u_op"), _NEEDED),
+    **dict.fromkeys(("theta_min", "theta_max", "theta0", "theta_A", "theta_b"), _NEEDED),
+    **dict.fromkeys(("w_max", "e_max", "delay"), _NEEDED),
+    **dict.fromkeys(("sigma", "C"), _OPTIONAL),
+    **dict.fromkeys(("system_C", "system_D"), Entry(optional=True, since=2)),
+    **dict.fromkeys(("x_min", "x_max", "u_min", "u_max", "du_max", "F", "G"), _NEEDED),
+    **dict.fromkeys(("Q", "R", "N", "cost", "learning", "delta", "excitation", "decay"), _NEEDED),
+    # These steer only the search, whose result is below, or what happens outside the core.
+    "tube": Entry(tells_designs_apart=False),
+    **dict.fromkeys(
+        ("K", "contraction", "x0", "solver", "dt"), Entry(optional=True, tells_designs_apart=False)
+    ),
+}
+
+#: The arrays "choice.NAME": what the search decided.
+CHOICE = {
+    **dict.fromkeys(("K", "T", "vertex_free", "sizes"), _NEEDED),
+    "centre": Entry(since=2),
+    **dict.fromkeys(("gain", "shape"), Entry(tells_designs_apart=False)),
+}
+
+
+def migrate(arrays: Arrays, version: int) -> None:
+    """Turn the arrays of a file of that version into those of the present one."""
+    for earlier in range(version, VERSION):
+        _MIGRATIONS[earlier](arrays)
+
+
+def _to_version_2(arrays: Arrays) -> None:
+    """In version 1 the operating point was the centre, and the input before the first step."""
+    sizes: Any = arrays.get("choice.sizes", ())
+    arrays.setdefault("choice.centre", np.zeros(np.shape(sizes)))
+    if "design.u_op" in arrays and np.array_equal(arrays.get("first_step", -1), 0):
+        arrays.setdefault("u0", arrays["design.u_op"])
+
+
+_MIGRATIONS: dict[int, Callable[[Arrays], None]] = {1: _to_version_2}

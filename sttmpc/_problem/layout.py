@@ -1,0 +1,37 @@
+"""What the controller's state z holds, and where. src_cpp/model/layout.hpp is its counterpart."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sttmpc._checks import Array
+
+
+class Layout(NamedTuple):
+    """z = [x; u(t - 1); ...; u(t - past_inputs)]"""
+
+    states: int  # the plant's own
+    readings: int  # the numbers that a step is given by the sensors
+    inputs: int
+    delay: int  # the steps until an input acts
+    past_inputs: int  # kept for the delay, and for limits on an input's change
+
+    @property
+    def size(self) -> int:
+        return self.states + self.past_inputs * self.inputs
+
+    @property
+    def own(self) -> slice:
+        """Where x is."""
+        return slice(0, self.states)
+
+    def input_of_age(self, age: int) -> slice:
+        """Where in [z; u] the input of `age` steps ago is. Age 0 is u."""
+        first = self.states + (age - 1) * self.inputs if age else self.size
+        return slice(first, first + self.inputs)
+
+    def at_rest(self, x: Array, u: Array) -> Array:
+        """Return z for the state x, before which every input was u."""
+        return np.append(x, np.tile(u, self.past_inputs))

@@ -1,0 +1,122 @@
+"""Runs the core's closed loop, which `simulate` and `montecarlo` share, and records it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sttmpc import _checks as check
+from sttmpc import _core
+from sttmpc._checks import Array
+from sttmpc._design.diagnosis import explain_start
+from sttmpc._design.result import Design, unpack
+from sttmpc._errors import InfeasibleError
+from sttmpc._problem.plant import Plant
+from sttmpc._runtime.controller import Controller, Status, core_of, new_controller
+from sttmpc._runtime.recorder import Recorder
+from sttmpc._runtime.run import Run
+
+
+class Experiment(NamedTuple):
+    """What is the same in every run."""
+
+    x0: Array
+    u0: Array
+    steps: int
+    ref: Array | None  # one row, or one for each step
+    noise: Array | None = None  # by default it is drawn
+
+    def fields(self, plant: Plant) -> dict[str, Any]:
+        """Return what the core's Experiment reads."""
+        return {
+            "x0": self.x0,
+            "u0": self.u0,
+            "steps": self.steps,
+            "ref": () if self.ref is None else self.ref,
+            "ref_size": plant.outputs.size if self.ref is None else self.ref.shape[1],
+            "noise": () if self.noise is None else self.noise,
+            "w_max": plant.w_max,
+            "e_max": plant.e_max,
+            **({} if plant.sigma is None else {"sigma": plant.sigma}),
+        }
+
+
+class Truth(NamedTuple):
+    """The simulated plant, as far as it is known."""
+
+    theta: Array | None = None
+    model: Array | None = None  # [A B bias]
+    function: Callable[[Array, Array], Any] | None = None  # in place of the model
+
+
+class Seeds(NamedTuple):
+    """The noise is that of the run `run` of a study with `seed`."""
+
+    seed: int
+    run: int
+    excitation: int
+
+
+def truth_for(plant: Plant, theta: Array) -> Truth:
+    return Truth(theta, np.column_stack(plant.prior.model(theta)))
+
+
+def can_start(d: Design, experiment: Experiment) -> bool:
+    """Say whether the first step has the guarantee, by making it."""
+    c, ref = new_controller(d, 0, experiment.u0), experiment.ref
+    core_of(c).stepper()(
+        experiment.x0, None, ref[0] if ref is not None and len(ref) else None, None
+    )
+    return c.status != Status.RELAXED
+
+
+def start_error(d: Design, experiment: Experiment) -> InfeasibleError:
+    """Return the error for an experiment that cannot start."""
+    certified = unpack(d)
+    tracks = certified.scaled.tracks or experiment.ref is not None
+    return explain_start(certified.certificate, experiment.x0, experiment.u0, tracks)
+
+
+def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, strict: bool) -> Run:
+    """Return the run. If `strict`, raise InfeasibleError where the first step is relaxed."""
+    certified, ref = unpack(d), experiment.ref
+    plant = certified.plant
+    groups = ["simulation", "plans"] + ["reference"] * (ref is not None)
+    groups += ["tracking"] * (certified.scaled.tracks or ref is not None)
+    recorder = Recorder(d, experiment.steps, groups, 0 if ref is None else ref.shape[1])
+    c = new_controller(d, seeds.excitation, experiment.u0)
+    has_started = _core.run_closed_loop(
+        core_of(c),
+        experiment.fields(plant),
+        np.zeros((plant.n, plant.n + plant.m + 1)) if truth.model is None else truth.model,
+        seeds.seed,
+        seeds.run,
+        recorder.written_by("controller", "loop"),
+        None if truth.function is None else _checked(truth.function, plant.n),
+        None if certified.problem.solver is None else _stepper(c),
+        strict,
+    )
+    if not has_started or (strict and not experiment.steps and not can_start(d, experiment)):
+        raise start_error(d, experiment)
+    if ref is not None:
+        recorder.arrays["ref"][:] = ref
+    known = {"u0": experiment.u0.copy(), "true_theta": truth.theta, "true_plant": truth.model}
+    recorder.arrays |= {name: values for name, values in known.items() if values is not None}
+    return recorder.finish()
+
+
+def _checked(function: Callable[[Array, Array], Any], n: int) -> Callable[[Array, Array], Array]:
+    steps = count()
+
+    def advance(x: Array, u: Array) -> Array:
+        name = f"the result of plant at step {next(steps)}"
+        return check.vector(name, function(x, u), n, finite=False)
+
+    return advance
+
+
+def _stepper(c: Controller) -> Callable[[Array, Array | None], Array]:
+    return lambda readings, ref: c.step(readings, ref=ref)

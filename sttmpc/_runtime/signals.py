@@ -1,0 +1,95 @@
+"""The table of recorded signals. The recorder, `Run`, the files, the CSV and the plots read it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sttmpc._checks import Array
+from sttmpc._design.certified import Certified
+
+PLANNED = 100  # steps whose plans are kept, for drawing their tubes
+
+
+class Signal(NamedTuple):
+    """One array of a run."""
+
+    axes: str  # their lengths, by the names in `lengths`
+    # A run has all signals of a group, or none. It always has those of no group.
+    group: str | None = None
+    name: str = ""  # in files and in the core's Recorder; by default the attribute's
+    attribute: str = ""  # of Run
+    source: str = "controller"  # which the core records, as it does the "loop"; or "python"
+    finite: bool = True
+    in_csv: bool = False
+    plotted: bool = False  # in a panel for each entry
+    steady: str | None = None  # the signal that is drawn as its steady state
+
+    @property
+    def rows(self) -> str:
+        """The first axis: "samples", "steps" or "planned" for a signal over time."""
+        return self.axes.split()[0]
+
+    def shape(self, lengths: dict[str, int]) -> tuple[int, ...]:
+        return tuple([lengths[axis] for axis in self.axes.split()])
+
+
+def lengths(certified: Certified, steps: int, ref_size: int = 0) -> dict[str, int]:
+    """Return the length of each axis, for a run of so many steps."""
+    n, m = certified.plant.n, certified.plant.m
+    return {
+        "steps": steps,
+        "samples": steps + 1,
+        "planned": min(steps, PLANNED),
+        "n": n,
+        "m": m,
+        "p": len(certified.plant.prior.theta0),
+        "stages": certified.problem.N + 1,
+        "ref": ref_size,
+        "n+m+1": n + m + 1,
+    }
+
+
+def _signal(axes: str, group: str | None = None, **options: Any) -> Any:
+    metadata = {"signal": Signal(axes, group, **options)}
+    return field(metadata=metadata) if group is None else field(default=None, metadata=metadata)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Signals:
+    """The arrays of a `Run`, which describes the public ones."""
+
+    x: Array = _signal(
+        "samples n", source="loop", finite=False, in_csv=True, plotted=True, steady="x_steady"
+    )
+    u: Array = _signal("steps m", in_csv=True, plotted=True, steady="u_steady")
+    ref: Array | None = _signal("steps ref", "reference", source="python", in_csv=True)
+    _codes: NDArray[np.uint8] = _signal("steps", name="status", in_csv=True)
+    theta: Array = _signal("samples p", in_csv=True)
+    theta_min: Array = _signal("samples p", in_csv=True)
+    theta_max: Array = _signal("samples p", in_csv=True)
+    step_time: Array = _signal("steps", source="loop")
+    x_steady: Array | None = _signal("steps n", "tracking", finite=False)
+    u_steady: Array | None = _signal("steps m", "tracking", finite=False)
+    time: Array | None = _signal("samples", "real time", source="python")
+    jitter: Array | None = _signal("steps", "real time", source="python")
+    # The input before the first step, unless the record begins later.
+    _u0: Array | None = _signal("m", "start", source="python")
+    # For drawing tubes: the first steps' plans, and the excitation's levels.
+    _plans: Array | None = _signal("planned stages m", "plans", finite=False)
+    _levels: Array | None = _signal("planned", "plans")
+    # From a simulation, where they are known: the true θ, the true [A B bias] and the noise.
+    _theta: Array | None = _signal("p", "true theta", name="true_theta", source="python")
+    _plant: Array | None = _signal("n n+m+1", "true plant", name="true_plant", source="python")
+    _noise: Array | None = _signal("steps n", "simulation", source="loop")
+
+
+SIGNALS: tuple[Signal, ...] = tuple(
+    each.metadata["signal"]._replace(
+        attribute=each.name, name=each.metadata["signal"].name or each.name.lstrip("_")
+    )
+    for each in fields(Signals)
+)
