@@ -41,13 +41,18 @@ def regression(rig, run):
     return np.einsum("lia,ta->til", rig.bases, signals), run.x[1:] - signals @ rig.constant.T
 
 
-def batch_box(D, z, theta0, lower, upper, delta):
-    """Return the regularised estimate and its self-normalised radii, for noise of constant 1."""
+def batch_box(D, z, theta0, lower, upper, delta, equations):
+    """Return the regularised estimate and its self-normalised radii.
+
+    The noise of each of a step's `equations` has the constant 1, so theirs together has the root of
+    their number.
+    """
     Lambda = np.diag(0.01 / ((upper - lower) / 2) ** 2)
     V = Lambda + D.T @ D
     estimate = theta0 + np.linalg.solve(V, D.T @ (z - D @ theta0))
     farthest = np.maximum(upper - theta0, theta0 - lower)
     beta = np.sqrt(np.log(np.linalg.det(V) / np.linalg.det(Lambda)) + 2 * np.log(1 / delta))
+    beta *= np.sqrt(equations)
     beta += np.sqrt(farthest @ Lambda @ farthest)
     return estimate, beta * np.sqrt(np.diag(np.linalg.inv(V)))
 
@@ -66,7 +71,8 @@ def test_least_squares_and_its_box_equal_the_batch_formulas(case):
         prior = lower, upper = rig.theta_min[group], rig.theta_max[group]
         for k in range(1, 201):
             data = D[:k, :, group].reshape(-1, len(group)), z[:k].ravel()
-            estimate, radii = batch_box(*data, d.theta0[group], *prior, 0.01 / len(groups))
+            risk, equations = 0.01 / len(groups), D[..., group].any(axis=(0, 2)).sum()
+            estimate, radii = batch_box(*data, d.theta0[group], *prior, risk, equations)
             lower, upper = np.maximum(lower, estimate - radii), np.minimum(upper, estimate + radii)
             assert_allclose(run.theta_min[k, group], lower, rtol=0, atol=1e-8)
             assert_allclose(run.theta_max[k, group], upper, rtol=0, atol=1e-8)
