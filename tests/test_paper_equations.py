@@ -152,20 +152,48 @@ def test_the_qp_that_the_controller_gives_has_its_plan_for_a_solution():
     rig.drive(d, PAPER_START, PAPER_THETA, "pushing", 15, watch=watch)
 
 
+def run_with(solver):
+    d = sttmpc.design(**PAPER, solver=solver)
+    return sttmpc.simulate(d, PAPER_START, 20, theta=PAPER_THETA, seed=0)
+
+
 @pytest.mark.filterwarnings("error")  # a warning would say that the built-in solver stood in
-def test_another_solver_gives_the_same_run(monkeypatch):
-    calls, solve_qp = [], qpsolvers.solve_qp
+def test_another_solver_gives_the_same_run():
+    assert_allclose(run_with("quadprog").u, run_with(None).u, rtol=0, atol=1e-6)
 
-    def counted(*problem, **options):
-        calls.append(options["solver"])
-        return solve_qp(*problem, **options)
 
-    monkeypatch.setattr(qpsolvers, "solve_qp", counted)
-    ours, theirs = (
-        sttmpc.simulate(
-            sttmpc.design(**PAPER, solver=name), PAPER_START, 20, theta=PAPER_THETA, seed=0
-        )
-        for name in (None, "quadprog")
-    )
-    assert calls == ["quadprog"] * 20
-    assert_allclose(theirs.u, ours.u, rtol=0, atol=1e-6)
+@pytest.mark.filterwarnings("error")
+def test_the_other_solvers_plan_is_the_one_applied(monkeypatch):
+    solve_qp, plans = qpsolvers.solve_qp, []
+
+    def biased(P, q, G, h, solver):
+        """Give a plan that keeps the limits, but is not the best."""
+        plans.append(solve_qp(P, q + 0.2 * np.eye(len(q))[0], G, h, solver=solver))
+        return plans[-1]
+
+    monkeypatch.setattr(qpsolvers, "solve_qp", biased)
+    d = sttmpc.design(**PAPER, excitation=0, solver="quadprog")
+    run = sttmpc.simulate(d, PAPER_START, 20, theta=PAPER_THETA, seed=0)
+    assert_allclose(run.u[:, 0] - run.x[:-1] @ d.K[0], [plan[0] for plan in plans], atol=1e-12)
+    assert np.abs(run.u[-5:]).min() > 0.02  # the built-in solver would rest at 0
+
+
+def refuse(*problem, solver):
+    raise RuntimeError("out of order")
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "complaint"),
+    [
+        (lambda P, q, *_, solver: np.full(len(q), 1e3), "does not keep the limits"),
+        (lambda P, q, *_, solver: np.full(len(q), np.nan), "does not keep the limits"),
+        (lambda *_, solver: None, "found no plan"),
+        (refuse, "out of order"),
+    ],
+)
+def test_a_solver_whose_plans_are_thrown_away_is_reported_once(monkeypatch, stand_in, complaint):
+    monkeypatch.setattr(qpsolvers, "solve_qp", stand_in)
+    with pytest.warns(RuntimeWarning, match=complaint) as seen:
+        run = run_with("quadprog")
+    assert len(seen) == 1
+    assert_allclose(run.u, run_with(None).u, rtol=0, atol=0)
