@@ -10,11 +10,15 @@ from sttmpc._export.data import exported_fields
 
 SIGNATURES = {
     "create": (c_void_p, c_void_p, c_uint64),
+    "create_with": (c_void_p, *[c_void_p] * 3),
+    "memory_size": (c_size_t, c_void_p),
+    "step_with": (c_int, *[c_void_p] * 3),
+    "outliers": (c_uint64, c_void_p),
     "destroy": (None, c_void_p),
     "step": (c_int, *[c_void_p] * 5),
     "limit_iterations": (None, c_void_p, c_int),
     **dict.fromkeys(
-        ["states", "inputs", "outputs", "parameters", "last_status"], (c_int, c_void_p)
+        ["states", "readings", "inputs", "outputs", "parameters", "last_status"], (c_int, c_void_p)
     ),
     "knowledge": (None, *[c_void_p] * 4),
     "resets": (c_uint64, c_void_p),
@@ -40,6 +44,28 @@ class DesignData(ctypes.Structure):
     _fields_ = (("fields", ctypes.POINTER(Field)), ("size", c_size_t))
 
 
+class Options(ctypes.Structure):
+    _fields_ = (
+        *(("size", c_size_t), ("seed", c_uint64), ("u0", c_void_p)),
+        *(("memory", c_void_p), ("memory_size", c_size_t)),
+    )
+
+
+class Signals(ctypes.Structure):
+    _fields_ = (
+        *(("size", c_size_t), ("y", c_void_p), ("u_applied", c_void_p)),
+        *(("ref", c_void_p), ("ref_size", c_int)),
+    )
+
+
+def sized(kind, **members):
+    """Return a struct that can grow, with its size set. Arrays stand for their addresses."""
+    plain = {k: v.ctypes.data if isinstance(v, np.ndarray) else v for k, v in members.items()}
+    struct = kind(**{"size": ctypes.sizeof(kind)} | plain)
+    struct.kept = members
+    return struct
+
+
 def fields_of(d):
     """Return the fields that `export` writes."""
     return exported_fields(unpack(d), unpack(d).plant.u_op)
@@ -55,9 +81,16 @@ def design_data(fields):
 
 
 class CController:
-    def __init__(self, library, data, seed):
-        self.data = data  # the controller uses them in place
-        self.library, self.handle = library, library.sttmpc_create(ctypes.byref(data), seed)
+    def __init__(self, library, data, seed, **options):
+        self.library, self.data = library, data  # the controller uses them in place
+        self.options, error = sized(Options, seed=seed, **options), c_char_p()
+        if options:
+            self.handle = library.sttmpc_create_with(
+                *map(ctypes.byref, (data, self.options, error))
+            )
+        else:
+            self.handle = library.sttmpc_create(ctypes.byref(data), seed)
+        self.error = error.value and error.value.decode()
 
     def __del__(self):
         self.call("destroy")
@@ -71,6 +104,10 @@ class CController:
         u = np.empty(self.call("inputs"))
         self.call("limit_iterations", step.iterations)
         return u, self.call("step", step.x, step.u_applied, step.ref, u)
+
+    def step_with(self, signals):
+        u = np.empty(self.call("inputs"))
+        return u, self.call("step_with", ctypes.byref(signals), u)
 
     def fetch(self, name, *sizes):
         arrays = [np.empty(self.call(size)) for size in sizes]

@@ -72,9 +72,9 @@ def random_plant(seed, n=2, m=1, p=3, radius=0.9):
     }
 
 
-def rescaled(arguments, on_x, on_u):
+def rescaled(arguments, on_x, on_u, centre=None):
     """Return the same problem in units in which x is on_x times, and u on_u times, as large."""
-    rig, x, u = Rig(arguments), on_x[:, None], on_u[:, None]
+    rig, x, u = Rig(arguments, centre), on_x[:, None], on_u[:, None]
     factors = {"K": u / x.T, "F": 1 / x.T, "G": 1 / u.T, "C": 1 / x.T}
     factors |= dict.fromkeys(["A", "dA", "A_basis"], x / x.T)
     factors |= dict.fromkeys(["B", "dB", "B_basis"], x / u.T)

@@ -38,9 +38,12 @@ class Record:
 
 
 class Rig:
-    """x⁺ - x_op = A(θ)(x - x_op) + B(θ)(u - u_op) + bias(θ) + w, with F x + G u <= 1 about x_op."""
+    """x⁺ - x_op = A(θ)(x - x_op) + B(θ)(u - u_op) + bias(θ) + w.
 
-    def __init__(self, arguments):
+    The limits are F x + G u <= 1 about the operating point, or about another `centre` [x; u].
+    """
+
+    def __init__(self, arguments, centre=None):
         self.arguments, get = arguments, arguments.get
         A = np.atleast_2d(np.array(arguments["A"], dtype=float))
         B = np.array(arguments["B"], dtype=float).reshape(len(A), -1)
@@ -51,6 +54,8 @@ class Rig:
         self.w_max = entries(get("w_max", 3 * np.array(get("sigma", 0))), n)
         self.e_max, self.du_max = entries(get("e_max"), n), entries(get("du_max"), m, np.inf)
         self.C = np.atleast_2d(get("C", np.eye(n)))
+        self.op = np.append(self.x_op, self.u_op)
+        self.centre = self.op if centre is None else np.array(centre, dtype=float)
         self._read_prior(A, B, get)
         self._read_limits(get)
 
@@ -94,7 +99,7 @@ class Rig:
             count = len(get("F", get("G")))
             further = np.hstack([get("F", np.zeros((count, n))), get("G", np.zeros((count, m)))])
             rows, bounds = np.vstack([rows, further]), np.append(bounds, np.ones(count))
-        room = bounds - rows @ np.append(self.x_op, self.u_op)
+        room = bounds - rows @ self.centre
         self.F, self.G = np.hsplit((rows / room[:, None])[np.isfinite(room)], [n])
 
     def model(self, theta):
@@ -122,7 +127,7 @@ class Rig:
         return self.x_op + A @ (x - self.x_op) + B @ (u - self.u_op) + bias
 
     def loads(self, x, u):
-        return self.F @ (x - self.x_op) + self.G @ (u - self.u_op)
+        return self.F @ (x - self.centre[: self.n]) + self.G @ (u - self.centre[self.n :])
 
     def drive(self, d, x0, theta, noise, steps, seed=0, refs=None, watch=None, **options):
         """Run a closed loop whose noise and sensor error stay at the corners of their boxes.
@@ -130,7 +135,10 @@ class Rig:
         x0 is the first measured state. `watch(c, t, measured, u)` is called after each step.
         """
         rng, c = np.random.default_rng(seed), sttmpc.controller(d, seed=seed, **options)
-        record, inputs = Record(theta), [self.u_op] * (self.delay + 1)
+        record, inputs = (
+            Record(theta),
+            [entries(options.get("u0", self.u_op), self.m)] * (self.delay + 1),
+        )
         constant = rng.choice([-1, 1], self.n)
         slack = ROUNDING * (self.theta_max - self.theta_min) + 1e-15 * np.abs(theta)
         measured = np.array(x0, dtype=float)
@@ -190,6 +198,7 @@ class Rig:
         This is exact for the one plant `theta`, and knows nothing of tubes. The plan's last row
         holds for `beyond` further steps. `past` has the earlier inputs, newest first.
         """
+        assert self.centre is self.op
         n, size = self.n, K.shape[1]
         A, B, bias, F, G = self.lifted(theta, size)
         past = np.array([*past, *[self.u_op] * size]) - self.u_op
@@ -227,16 +236,16 @@ def assert_guarantee(record):
     assert (record.resets, record.outliers) == (0, 0)
 
 
-def edge(d, origin, direction, most=1e4, halvings=30):
+def edge(d, origin, direction, most=1e4, halvings=30, **start):
     """Return the largest s, up to `most`, for which d can start at origin + s direction."""
     low, high = 0.0, 1.0
-    while sttmpc.feasible(d, origin + high * direction):
+    while sttmpc.feasible(d, origin + high * direction, **start):
         if high >= most:
             return high
         low, high = high, 2 * high
     for _ in range(halvings):
         middle = (low + high) / 2
-        inside = sttmpc.feasible(d, origin + middle * direction)
+        inside = sttmpc.feasible(d, origin + middle * direction, **start)
         low, high = (middle, high) if inside else (low, middle)
     return low
 

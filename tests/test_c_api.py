@@ -1,16 +1,29 @@
 """The C interface does what Python's controller does, and survives a damaged state."""
 
 import ctypes
+import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from c_controller import CController, DesignData, design_data, fields_of, load, sealed
+from c_controller import (
+    CController,
+    DesignData,
+    Signals,
+    design_data,
+    fields_of,
+    load,
+    sealed,
+    sized,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from native_builds import ROOT, SEED, link, run
 from native_cases import KEYWORDS, STATUSES, design, record
 
 import sttmpc
+from sttmpc._design.result import unpack
+from sttmpc._files.archive import VERSION
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +122,83 @@ def test_data_that_do_not_fit_give_null_and_no_exception(library):
         CController(library, design_data(fields_of(design("paper")) | {"T": []}), 0).handle is None
     )
     assert library.sttmpc_create(None, 0) is None
+
+
+@pytest.mark.parametrize("name", KEYWORDS)
+@pytest.mark.parametrize("misalignment", [0, 3])
+def test_a_controller_lives_within_the_callers_block(library, name, misalignment):
+    data = design_data(fields_of(design(name)))
+    size = library.sttmpc_memory_size(ctypes.byref(data))
+    whole = np.full(size + 200, 0xA5, np.uint8)
+    first = 100 + misalignment
+    c = CController(library, data, SEED, memory=whole[first:], memory_size=size)
+    assert whole.ctypes.data + first <= c.handle < whole.ctypes.data + first + size
+    for step in record(design(name), 120, SEED):
+        np.testing.assert_array_equal(c.play(step)[0], step.u)
+    assert c.restore(c.save()) is None
+    assert (np.append(whole[:first], whole[first + size :]) == 0xA5).all()
+    small = CController(library, data, SEED, memory=whole, memory_size=size - 1)
+    assert (small.handle, "memory_size" in small.error) == (None, True)
+
+
+def test_u0_is_that_of_the_options_or_else_of_the_export(library):
+    d, x = design("delay_and_rate"), np.ones(2)
+    data = design_data(fields_of(d) | {"u0": 0.9})
+    for c, u0 in (
+        (CController(library, data, 0), 0.9),
+        (CController(library, data, 0, u0=-x / 4), -0.25),
+    ):
+        assert c.step_with(sized(Signals, y=x))[0] == sttmpc.controller(d, 0, u0=u0).step(x)
+    assert "u0" in CController(library, data, 0, u0=np.nan * x).error
+
+
+def test_signals_from_an_older_or_a_newer_header(library):
+    class Newer(ctypes.Structure):
+        _fields_ = (*Signals._fields_, ("later", ctypes.c_void_p))
+
+    def step(signals):
+        u, status = fresh(library, "known").step_with(signals)
+        return u.item(), STATUSES[status]
+
+    x, ref = np.ones(2), np.array([2.0, 2.0])
+    plain, tracking = step(sized(Signals, y=x)), step(sized(Signals, y=x, ref=ref))
+    assert plain != tracking
+    assert step(sized(Signals, y=x, ref=ref, size=Signals.ref.offset)) == plain
+    assert step(sized(Signals, y=x, ref=ref, ref_size=1)) == plain
+    assert step(sized(Newer, y=x, ref=ref)) == tracking
+    assert step(sized(Newer, y=x, later=x))[1] == "bad_measurement"
+
+
+def test_a_system_takes_references_of_both_lengths_and_counts_outliers(library):
+    system = SimpleNamespace(A=np.diag([0.5, 0.8]), B=np.ones((2, 1)), C=[[1, 2]], D=0.5, dt=1)
+    d = sttmpc.design(system, Q=1, R=1, u_min=0, u_max=1)
+    c, python, x = (
+        CController(library, design_data(fields_of(d)), 0),
+        sttmpc.controller(d),
+        np.ones(2),
+    )
+    assert [c.call(size) for size in ("states", "readings", "outputs")] == [2, 2, 1]
+    for ref in np.array([3.0]), np.array([1.0, 2.5]):
+        u = c.step_with(sized(Signals, y=x, ref=ref, ref_size=len(ref)))[0]
+        assert u == python.step(x, ref=ref)
+    assert c.call("outliers") == python.outliers == 1
+
+
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_the_bytes_of_every_version_restore_whole(library, version):
+    """The sample is from 12 steps towards 9.5 on the plant A = 0.8, B = 0.45."""
+    d = sttmpc.load(ROOT / "tests" / "saved" / "v1_state_design.npz")
+    state = (ROOT / "tests" / "saved" / f"v{version}_state.bin").read_bytes()
+    c = CController(library, design_data(fields_of(d)), 0)
+    assert c.restore(state) is None
+    assert version < VERSION or c.save() == state
+    known = [[0.79999946, 0.45000069], [0.79025195, 0.43832329], [0.80974805, 0.46167671]]
+    np.testing.assert_allclose(c.fetch("knowledge", *["parameters"] * 3), known, atol=1e-8)
+    u = c.step_with(sized(Signals, y=np.array([9.493313021531408])))[0]
+    assert u == pytest.approx(2.6697814937412527, abs=1e-7)
+    moved = dataclasses.replace(unpack(d).problem, R=2 * unpack(d).problem.R)
+    other = CController(library, design_data(fields_of(sttmpc.Design(moved, unpack(d).choice))), 0)
+    assert "another design" in other.restore(state)
 
 
 def test_the_c_example_learns_and_goes_on_the_next_day(tmp_path_factory, tmp_path):

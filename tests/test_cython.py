@@ -1,10 +1,12 @@
 """A user's Cython module steps a Python controller, and links nothing of sttmpc."""
 
+import ctypes
 import importlib.util
 import shutil
 import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,17 +72,42 @@ def test_loops_that_share_a_controller_take_turns(example):
     assert all((u <= 0.5).all() for _, u, _ in runs)
 
 
-def test_every_argument_and_status_passes_through(one_step):
+@pytest.mark.parametrize("function", ["step", "step_with"])
+def test_every_argument_and_status_passes_through(one_step, function):
     d, u = design("vertex_free"), np.empty(2)
     c, tape = sttmpc.controller(d, 0), record(d, 300, 0)
     assert {step.status for step in tape} == set(STATUSES)
     for step in tape:
         c._core.configure(0, step.iterations)
-        code = one_step.step(c, step.x, step.u_applied, step.ref, u)
+        code = getattr(one_step, function)(c, step.x, step.u_applied, step.ref, u)
         assert code == one_step.CODES[STATUSES.index(step.status)]
         np.testing.assert_array_equal(u, step.u)
     assert one_step.sizes(c) == (5, 2, 5)
     assert one_step.sizes(sttmpc.controller(design("bias"))) == (2, 1, 1)
+
+
+def test_a_module_built_for_the_first_handle_still_steps():
+    pointers = [ctypes.c_void_p] * 5
+
+    class FirstHandle(ctypes.Structure):
+        _fields_ = (
+            *((name, ctypes.c_int) for name in ("states", "inputs", "outputs")),
+            ("controller", ctypes.c_void_p),
+            ("step", ctypes.CFUNCTYPE(ctypes.c_int, *pointers)),
+        )
+
+    c, x, u = sttmpc.controller(design("paper"), 0), np.array([6.0, 3.0]), np.empty(1)
+    capsule = importlib.import_module("sttmpc._cython").capsule(c)
+    signature = ctypes.PYFUNCTYPE(ctypes.POINTER(FirstHandle), ctypes.py_object, ctypes.c_char_p)
+    handle = signature(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, b"sttmpc.handle.1")[0]
+    assert handle.step(handle.controller, x.ctypes.data, None, None, u.ctypes.data) == 0
+    assert (handle.states, u) == (2, sttmpc.controller(design("paper"), 0).step(x))
+
+
+def test_cython_and_c_declare_the_same_signals():
+    """Each needs its own copy, as neither the core nor the include folder may need the other."""
+    ours = Path(sttmpc.get_include(), "sttmpc_signals.h").read_text()
+    assert ours == (ROOT / "src_cpp" / "c_api" / "sttmpc_signals.h").read_text()
 
 
 @pytest.mark.parametrize("wrong", [None, (1, 2), design("paper")])

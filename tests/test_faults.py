@@ -277,3 +277,34 @@ def test_one_wrong_reading_teaches_nothing_wrong():
         x *= 0.3
     assert c.outliers == 1
     assert c.theta_min[0] <= 0.3 <= c.theta_max[0]
+
+
+@pytest.mark.parametrize("delay", range(4))
+@pytest.mark.parametrize("unknown_at", [0, 3])
+def test_an_unknown_input_teaches_nothing_until_it_has_acted(delay, unknown_at):
+    d = sttmpc.design(0.8, 0.5, Q=1, R=1, dB=0.1, w_max=0.01, u_min=-1, u_max=1, delay=delay)
+    c, x, on_their_way, applied, statuses = sttmpc.controller(d), 2.0, [0.0] * delay, None, []
+    for t in range(14):
+        u, applied = c.step([x], u_applied=applied, ref=2.0 * (-1) ** (t // 2))[0], None
+        statuses.append(c.status)
+        assert c.theta_min <= 0.5 <= c.theta_max
+        if t == unknown_at:
+            u, applied = 0.85 * u, [np.nan]
+        on_their_way.append(u)
+        x = 0.8 * x + 0.5 * on_their_way.pop(0)
+    unsure = [t for t, status in enumerate(statuses) if status == "bad_measurement"]
+    assert unsure == list(range(unknown_at + 1, unknown_at + 1 + delay))
+    assert c.theta_max - c.theta_min < 0.05
+    assert c.outliers == c.resets == 0
+
+
+@pytest.mark.parametrize("changes", [{}, {"dA": 0.01, "learning": "off"}, {"dA": 0.01}], ids=str)
+@pytest.mark.parametrize("jump", [0.05, 5, 1e200])
+def test_outliers_are_counted_whether_or_not_anything_is_learned(changes, jump):
+    c = sttmpc.controller(sttmpc.design(0.9, 0.1, 1, 1, w_max=0.01, u_min=-1, u_max=1, **changes))
+    x = 1.0
+    for _ in range(5):
+        x = 0.9 * x + 0.1 * c.step([x])[0] + 0.01
+    assert c.outliers == 0
+    c.step([x + jump])
+    assert c.outliers == 1

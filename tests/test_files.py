@@ -3,6 +3,7 @@
 import dataclasses
 import errno
 import functools
+import inspect
 import io
 import json
 import os
@@ -22,6 +23,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import sttmpc
 from sttmpc._design.result import unpack
+from sttmpc._files import schema
 from sttmpc._files.archive import VERSION, checksum
 
 SAMPLES = Path(__file__).parent / "saved"
@@ -157,7 +159,27 @@ def test_samples_of_every_version_open_whole(version):
     assert c.resets == c.outliers == 0
 
 
-@pytest.mark.parametrize("kind", KINDS)
+def test_the_sample_that_rests_on_a_limit_opens_whole():
+    run = sttmpc.load(SAMPLES / "v2_cold_run.npz")
+    again = sttmpc.simulate(run.design, 20, 12, seed=0, ref=70, u0=5)
+    assert_allclose(again.u, run.u, atol=1e-6)
+    assert (run.u[0], run.violations) == (pytest.approx(25), 0)  # 20 more than u0
+    assert 0 < run.design.u_centre < 100
+
+
+def test_a_run_of_version_1_judges_its_first_change_from_u_op():
+    run = sttmpc.load(SAMPLES / "v1_run.npz")
+    assert run.violations == 0
+    assert dataclasses.replace(run, u=np.full_like(run.u, 61)).violations == 1
+
+
+def test_the_schema_holds_every_argument_and_all_that_the_search_decides():
+    keywords = {*inspect.signature(sttmpc.design).parameters, "system_C", "system_D"}
+    assert keywords == unpack(paper()).problem.arguments().keys() == {*schema.DESIGN, "dA", "dB"}
+    assert vars(unpack(paper()).choice).keys() == schema.CHOICE.keys()
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "cold_run"])
 def test_present_version_is_written_as_in_its_samples(kind, scratch):
     """A failure means a new format: raise VERSION, convert the old one, and add samples."""
     sttmpc.save(sttmpc.load(sample(kind)), scratch)

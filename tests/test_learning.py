@@ -165,3 +165,20 @@ def test_volume_under_a_polytope_prior_is_that_of_the_hull():
     assert volumes[-1] < 0.9 * volumes[0]
     assert_allclose(run.volume, volumes / ConvexHull(rig.vertices()).volume, rtol=1e-6)
     assert (run.theta @ rig.theta_A.T <= rig.theta_b + 1e-9).all()
+
+
+@pytest.mark.parametrize("n", [3, 10])
+@pytest.mark.parametrize("declared", [{"w_max": 0.1}, {"sigma": 0.1}])
+def test_least_squares_keeps_theta_when_one_noise_hits_every_state(n, declared):
+    prior = {"B_basis": np.ones((1, n, 1)), "theta_min": -0.5, "theta_max": 0.5}
+    learning = {"learning": "lse", "delta": 0.05, "excitation": 0.2, "decay": 0}
+    d = sttmpc.design(
+        0.5 * np.eye(n), np.ones(n), 1, 1, 3, K=np.zeros(n), **prior | learning | declared
+    )
+    lost = 0
+    for seed in range(100):
+        noise = 0.1 * np.random.default_rng(seed).choice([-1, 1], (200, 1)) * np.ones(n)
+        run = sttmpc.simulate(d, np.zeros(n), 200, theta=[0.1], noise=noise, seed=seed)
+        lost += ((run.theta_min > 0.1) | (run.theta_max < 0.1)).any()
+        assert run.volume[-1] < 0.5
+    assert lost <= 5

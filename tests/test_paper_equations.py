@@ -175,7 +175,7 @@ def test_the_other_solvers_plan_is_the_one_applied(monkeypatch):
     d = sttmpc.design(**PAPER, excitation=0, solver="quadprog")
     run = sttmpc.simulate(d, PAPER_START, 20, theta=PAPER_THETA, seed=0)
     assert_allclose(run.u[:, 0] - run.x[:-1] @ d.K[0], [plan[0] for plan in plans], atol=1e-12)
-    assert np.abs(run.u[-5:]).min() > 0.02  # the built-in solver would rest at 0
+    assert np.abs(run.u[-5:]).min() > 0.01  # the built-in solver's are about 0.003
 
 
 def refuse(*problem, solver):

@@ -1,12 +1,16 @@
-"""Logs, models and their errors print on any console, and keep the user's names where they can."""
+"""Summaries and errors print on any console, and keep the user's names where they can."""
 
+import ast
 import io
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sttmpc
+
+READERS = ("_data/times.py", "_data/numbers.py", "_data/table.py", "_data/rows.py")
 
 
 @pytest.fixture
@@ -47,3 +51,22 @@ def test_errors_that_quote_the_user_print_on_an_ascii_console(log_file, monkeypa
 def test_without_a_console_names_are_left_as_they_are(log_file, monkeypatch, console):
     monkeypatch.setattr(sys, "stdout", console)
     assert "ϑ [°C]" in repr(sttmpc.read_log(log_file, x="ϑ", u="Q"))
+
+
+def test_no_text_of_the_package_needs_more_than_ascii():
+    """Docstrings and figures aside. Readers of logs also need the words that they look for."""
+    root, found = Path(sttmpc.__file__).parent, []
+    for path in root.rglob("*.py"):
+        if path.parent.name != "_plots" and path.relative_to(root).as_posix() not in READERS:
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+            texts = (n for n in nodes if isinstance(n, ast.Constant) and id(n) not in docstrings)
+            found += [(path.name, n.value) for n in texts if not str(n.value).isascii()]
+    assert found == []
+
+
+def test_a_design_of_version_1_prints_on_an_ascii_console(monkeypatch):
+    run = sttmpc.load(Path(__file__).with_name("saved") / "v1_run.npz")
+    assert "λ" in repr(run.design)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert f"{run.design}{run}".isascii()

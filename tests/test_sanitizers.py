@@ -32,7 +32,7 @@ def sanitized(tmp_path_factory):
     return lambda *job: run(sys.executable, script, module, *job, env=env)
 
 
-@pytest.mark.parametrize("job", ["controllers", "search", "numerics"])
+@pytest.mark.parametrize("job", ["controllers", "search", "simulations", "numerics"])
 def test_the_sanitizers_find_no_fault(sanitized, job):
     assert sanitized(job) == "done\n"
 

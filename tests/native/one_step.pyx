@@ -14,3 +14,10 @@ cdef double* data(array):
 
 def step(c, x, u_applied, ref, u):
     return sttmpc.step(sttmpc.borrow(c), data(x), data(u_applied), data(ref), data(u))
+
+
+def step_with(c, y, u_applied, ref, u):
+    cdef sttmpc.Signals given = sttmpc.signals(data(y))
+    given.u_applied, given.ref = data(u_applied), data(ref)
+    assert sttmpc.borrow(c).readings == len(y)
+    return sttmpc.step_with(sttmpc.borrow(c), &given, data(u))

@@ -71,6 +71,17 @@ def search():
         sttmpc.simulate(d, [1e3, 1])
 
 
+def simulations():
+    """Start on a limit, through each way to close the loop and to record it."""
+    d = sttmpc.design(**native_cases.SMALL | {"u_min": 0, "delay": 2, "du_max": 0.5, "e_max": 1e-3})
+    options = {"x0": [0, 0], "steps": 30, "u0": 0.1, "ref": [1, 1], "seed": 0}
+    study = sttmpc.montecarlo(d, runs=4, compare=True, **options)
+    loop = sttmpc.run_loop(sttmpc.controller(d), lambda: [0, 0], id, period=1e-6, steps=9, keep=4)
+    by_function = sttmpc.simulate(d, plant=lambda x, u: x / 2, **options)
+    assert study.violations.sum() == study.run(3).violations == 0
+    assert loop.violations == by_function.violations == 0
+
+
 def numerics():
     """Solve every size around the vector width."""
     rng = np.random.default_rng(0)
