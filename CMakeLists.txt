@@ -12,8 +12,11 @@ pybind11_add_module(_core NO_EXTRAS ${binding_sources})
 target_link_libraries(_core PRIVATE sttmpc_core)
 sttmpc_compile_options(_core)
 # pybind11's templates are slow to compile and need no speed, so they are compiled once, for size.
+# Only the step is in a hurry.
 set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(_core PRIVATE $<$<NOT:$<CONFIG:Debug>>:-Os>)
+set_source_files_properties(bindings/step.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+  COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-O2>)
 
 install(TARGETS _core LIBRARY DESTINATION sttmpc)
 # sttmpc.export() copies these sources into the projects that it writes.

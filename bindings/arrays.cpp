@@ -23,18 +23,6 @@ Table table_of(const Array& array, py::ssize_t cols) {
   return {array.data(), static_cast<int>(array.shape(0)), static_cast<int>(cols)};
 }
 
-const double* plain_data(py::handle value) {
-  // NumPy's type and its float64 live as long as the process. The module's import sets these.
-  static const py::handle sample = Array(0).release();
-  static const py::handle float64 = py::dtype::of<double>().release();
-  if (Py_TYPE(value.ptr()) != Py_TYPE(sample.ptr())) return nullptr;
-  const auto array = py::reinterpret_borrow<py::array>(value);
-  const bool fits = (array.flags() & py::array::c_style) != 0 &&
-                    reinterpret_cast<std::uintptr_t>(array.data()) % alignof(double) == 0 &&
-                    (array.dtype().is(float64) || py::isinstance<py::array_t<double>>(value));
-  return fits ? static_cast<const double*>(array.data()) : nullptr;
-}
-
 NamedArrays to_named(const py::dict& arrays) {
   NamedArrays named;
   for (const auto& [name, value] : arrays) {

@@ -11,4 +11,7 @@ void bind_controller(pybind11::module_& m);
 void bind_simulation(pybind11::module_& m);
 void bind_kernels(pybind11::module_& m);
 
+/// The function step(x, u_applied, ref, out), bound to a Controller that it keeps alive.
+pybind11::object stepper(const pybind11::object& controller);
+
 }  // namespace sttmpc

@@ -58,7 +58,7 @@ class Matrix {
 };
 
 template <class Size>
-double dot(const double* a, const double* b, Size n) {
+inline double dot(const double* a, const double* b, Size n) {
   double sum = 0;
   int i = 0;
   if (n >= 2 * kLanes) {
@@ -117,7 +117,8 @@ inline double inverse_length(const double* x, int n) {
 }
 
 inline bool all_finite(const double* x, int n) {
-  if (std::isfinite(dot(x, x, n))) return true;  // quicker, but the squares may overflow
+  // The sum of squares is quicker for many entries, but it may overflow.
+  if (n >= 2 * kLanes && std::isfinite(dot(x, x, n))) return true;
   return std::all_of(x, x + n, [](double value) { return std::isfinite(value); });
 }
 
