@@ -12,27 +12,32 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 # The build folder is kept, so that only the C++ that changed is compiled again.
 INSTALL := $(PIP) --no-build-isolation --config-settings=build-dir=.venv/build \
   --config-settings=cmake.define.STTMPC_WERROR=$(WERROR)
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
 SOURCES := pyproject.toml CMakeLists.txt $(shell find bindings src_cpp) \
   $(shell find sttmpc -type f ! -name '*.pyc')
 PACKAGE := .venv/installed-werror-$(WERROR)
 
-.PHONY: help demo test bench lint docs clean
+.PHONY: help demo test test-slow bench lint docs clean
 .NOTPARALLEL:
 .PRECIOUS: .venv/extra-%
 
 help:
-	@echo "make demo    run the paper's example, and save its figures"
-	@echo "make test    run the tests"
-	@echo "make bench   run the benchmarks, or ONLY=benchmarks/FILE, and write docs/benchmarks.md"
-	@echo "make lint    check format, style and types"
-	@echo "make docs    build the manual in site/"
-	@echo "make clean   remove .venv and all that was built"
+	@echo "make demo       run the paper's example, and save its figures"
+	@echo "make test       run the tests"
+	@echo "make test-slow  run the slow tests: the sanitizers, and more random plants"
+	@echo "make bench      run the benchmarks, or ONLY=benchmarks/FILE, and write docs/benchmarks.md"
+	@echo "make lint       check format, style and types"
+	@echo "make docs       build the manual in site/"
+	@echo "make clean      remove .venv and all that was built"
 
 demo: $(PACKAGE)
 	$(BIN)/sttmpc demo
 
 test: $(PACKAGE) .venv/extra-test
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(PACKAGE) .venv/extra-test
+	$(PYTEST) -m slow
 
 bench: $(PACKAGE) .venv/extra-bench
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(ONLY) --report --benchmark-quiet --tb=short

@@ -7,15 +7,14 @@ from functools import partial
 
 import pytest
 from best_times import best_times
+from plant_cases import PAPER
 
 import sttmpc
 
 
 @pytest.fixture(scope="module")
 def study():
-    A, B, K = [[0.57, 0.17], [-0.12, 0.42]], [[1.0], [0.6]], [[-0.426, -0.290]]
-    limits = {"x_min": [-0.15, -1.1], "u_max": 0.5}
-    d = sttmpc.design(A, B, Q=1, R=1, dA=0.07, sigma=0.01, K=K, tube="paper", **limits)
+    d = sttmpc.design(**PAPER)
     return partial(sttmpc.montecarlo, d, [6, 3], seed=0, progress=False)
 
 

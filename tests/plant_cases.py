@@ -33,6 +33,11 @@ def without(arguments, *names):
     return {name: value for name, value in arguments.items() if name not in names}
 
 
+@functools.cache
+def paper(**changes):
+    return sttmpc.design(**PAPER | changes)
+
+
 def built(arguments):
     return Rig(arguments), sttmpc.design(**arguments)
 

@@ -2,12 +2,12 @@
 
 import dataclasses
 import errno
-import functools
 import inspect
 import io
 import json
 import os
 import pickle
+import re
 import stat
 import sys
 import tracemalloc
@@ -20,6 +20,8 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from plant_cases import paper
+from rig import Rig
 
 import sttmpc
 from sttmpc._design.result import unpack
@@ -31,12 +33,6 @@ PLANTS = Path(__file__).parents[2] / "shared" / "plants"
 KINDS = ("design", "controller", "run", "loop")
 A, B = np.array([[0.6, 0.2], [-0.1, 0.4]]), np.array([[1.0], [0.6]])
 GUESS = [[0.57, 0.17], [-0.12, 0.42]]
-
-
-@functools.cache
-def paper(**changes):
-    keywords = {"dA": 0.07, "sigma": 0.01, "x_min": [-0.15, -1.1], "u_max": 0.5, "tube": "paper"}
-    return sttmpc.design(GUESS, B, 1, 1, K=[-0.426, -0.290], **keywords | changes)
 
 
 def sample(kind):
@@ -379,3 +375,14 @@ def test_mat_file_holds_what_a_controller_has_learned(tmp_path):
     assert_allclose([m["A_hat"], m["B_hat"]], c.theta[:2])
     assert_array_equal([m["theta_max"], m["prior_max"]], [c.theta_max, c.design.theta_max])
     assert m["status"] == c.status
+
+
+@pytest.mark.parametrize("more", [{}, {"du_max": 0.5}, {"delay": 2}], ids=str)
+def test_the_manuals_matlab_snippet_gives_the_closed_loops_poles(more, tmp_path):
+    manual = (SAMPLES.parents[1] / "docs" / "matlab.md").read_text("utf-8")
+    A, B, K = re.search(r"eig\(r\.(\w+) \+ r\.(\w+) \* r\.(\w+)\)", manual).groups()
+    arguments = {"A": GUESS, "B": [1, 0.6], "Q": 1, "R": 1, "u_max": 3} | more
+    sttmpc.save(d := sttmpc.design(**arguments), tmp_path / "d.mat")
+    r = scipy.io.loadmat(tmp_path / "d.mat")
+    lifted_A, lifted_B, *_ = Rig(arguments).lifted(np.zeros(0), d.K.shape[1])
+    assert_allclose(r[A] + r[B] @ r[K], lifted_A + lifted_B @ d.K, atol=1e-12)

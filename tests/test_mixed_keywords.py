@@ -87,6 +87,12 @@ def test_most_of_these_problems_get_a_design():
     assert sum(map(assert_holds, range(16))) >= 10
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("first", range(100, 400, 50))
+def test_the_same_holds_on_hundreds_more(first):
+    assert sum(map(assert_holds, range(first, first + 50))) >= 30
+
+
 UNSTABLE = {"A": 1.5, "B": 1, "Q": 1, "R": 1, "w_max": 0.1, "u_min": -1, "u_max": 1, "C": 1}
 NO_RETURN = (1 - 0.1) / (1.5 - 1)  # beyond this, the noise outpushes the input
 

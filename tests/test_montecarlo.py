@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from plant_cases import PAPER, paper, without
 from scipy import stats
 
 import sttmpc
@@ -24,13 +25,7 @@ matplotlib.use("Agg")
 
 X0 = [6, 3]
 B = [[1.0], [0.6]]
-KEPT = {"Q": 1, "R": 1, "sigma": 0.01, "x_min": [-0.15, -1.1], "u_max": 0.5}
-KEPT |= {"K": [[-0.426, -0.290]], "tube": "paper"}
-
-
-@cache
-def paper(**changes):
-    return sttmpc.design([[0.57, 0.17], [-0.12, 0.42]], B, dA=0.07, **KEPT | changes)
+KEPT = without(PAPER, "A", "B", "dA")
 
 
 @cache

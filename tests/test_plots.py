@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from plant_cases import PAPER
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
@@ -21,8 +22,6 @@ from sttmpc._plots.panels import MAX_POINTS, thin
 
 A, B, K = np.array([[0.57, 0.17], [-0.12, 0.42]]), np.array([[1.0], [0.6]]), [-0.426, -0.29]
 TRUE_A = np.array([[0.6, 0.2], [-0.1, 0.4]])
-PAPER = {"A": A, "B": B, "Q": 1, "R": 1, "dA": 0.07, "sigma": 0.01, "K": K, "tube": "paper"}
-PAPER |= {"x_min": [-0.15, -1.1], "u_max": 0.5}
 SMALL = {"A": A, "B": B, "Q": 1, "R": 1, "dA": 0.02, "w_max": 0.01}
 SCALAR = {"A": 1.2, "B": 1, "Q": 1, "R": 1, "u_min": -1, "u_max": 1}
 PLANTS = {

@@ -93,7 +93,7 @@ def test_a_large_regions_edge_is_that_of_an_interior_point_lp(name):
     assert not sttmpc.feasible(d, 1.002 * most[-1] * x0)
 
 
-@pytest.mark.parametrize("name", [*SMALL, "quadruple_tank"])
+@pytest.mark.parametrize("name", SMALL + LARGE)
 def test_units_change_neither_the_region_nor_the_guarantee(name):
     rig, d = published_design(name)
     on_x, on_u = np.resize([1e3, 1e-3, 0.07, 30], rig.n), np.resize([1e-3, 1e3], rig.m)

@@ -13,19 +13,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from plant_cases import paper
 
 import sttmpc
 from sttmpc._runtime import loop_clock
 
 A, B = np.array([[0.6, 0.2], [-0.1, 0.4]]), np.array([[1.0], [0.6]])
 PERIOD = 0.01
-
-
-@functools.cache
-def paper(**changes):
-    keywords = {"dA": 0.07, "sigma": 0.01, "x_min": [-0.15, -1.1], "u_max": 0.5, "tube": "paper"}
-    guess = [[0.57, 0.17], [-0.12, 0.42]]
-    return sttmpc.design(guess, B, 1, 1, K=[-0.426, -0.290], **keywords | changes)
 
 
 @functools.cache

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from native_builds import CXX, NATIVE, once, python_path, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def sanitized(tmp_path_factory):

@@ -1,6 +1,5 @@
 """to_control, inside python-control's own simulations."""
 
-import functools
 import sys
 
 import control as ct
@@ -9,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from plant_cases import paper
 
 import sttmpc
 from sttmpc._runtime import to_control
@@ -16,13 +16,6 @@ from sttmpc._runtime import to_control
 A, B = np.array([[0.6, 0.2], [-0.1, 0.4]]), np.array([[1.0], [0.6]])
 STEPS = 25
 NOISE = np.random.default_rng(0).uniform(-0.02, 0.02, (STEPS, 2))
-
-
-@functools.cache
-def paper(**changes):
-    keywords = {"dA": 0.07, "sigma": 0.01, "x_min": [-0.15, -1.1], "u_max": 0.5, "tube": "paper"}
-    guess = [[0.57, 0.17], [-0.12, 0.42]]
-    return sttmpc.design(guess, B, 1, 1, K=[-0.426, -0.290], **keywords | changes)
 
 
 def plant(outputs=("x[0]", "x[1]")):

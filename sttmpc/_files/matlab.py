@@ -47,6 +47,9 @@ def _design(d: Design) -> dict[str, Any]:
     for name, nominal in zip("AB", d.model(d.theta0), strict=True):
         variables[f"{name}_const"], variables[name] = variables[name], nominal
         variables[f"{name}_theta"] = np.moveaxis(variables.pop(f"{name}_basis"), 0, -1)
+    scaled = unpack(d).scaled
+    A, B = (scaled.z_scale[:, None] * part for part in scaled.models(scaled.phi0))
+    variables |= {"A_z": A / scaled.z_scale, "B_z": B / scaled.u_scale}  # on the columns of K
     # F and G become those that go with T and Hc: all limits, about the centre.
     own = ("K", "T", "Hc", "F", "G", "x_centre", "u_centre", "theta_min", "theta_max")
     return variables | {name: getattr(d, name) for name in own}
