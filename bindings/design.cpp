@@ -18,6 +18,11 @@ const double* state(const Analysis& self, const Array& z) {
   return values_of(z, self.section().plant.n).data();
 }
 
+Table response(const Analysis& self, const Array& X) {
+  const Plant& plant = self.section().plant;
+  return {values_of(X, plant.n * plant.m).data(), plant.n, plant.m};
+}
+
 void bind_analysis(py::module_& m) {
   py::class_<Analysis>(m, "Analysis")
       .def(py::init(
@@ -35,7 +40,15 @@ void bind_analysis(py::module_& m) {
            [](Analysis& self, const Array& z, const Array& v) {
              self.set_rest(state(self, z), values_of(v, self.section().plant.m).data());
            })
-      .def("roomiest_input", [](Analysis& self) { return to_array(self.roomiest_input()); })
+      .def("roomiest_input",
+           [](Analysis& self, const Array& X) {
+             return to_array(self.roomiest_input(response(self, X)));
+           })
+      .def("safe_input",
+           [](Analysis& self, const Array& X, const Array& wish, double room) {
+             const Values v = values_of(wish, self.section().plant.m);
+             return to_array(self.safe_input(response(self, X), v.data(), room));
+           })
       .def(
           "fixed_point",
           [](Analysis& self, const Array& w_bar, bool at_rest) -> py::object {

@@ -60,18 +60,23 @@ void copy_result(const py::object& result, double* out, py::ssize_t size) {
   std::copy_n(values_of(array, size).data(), size, out);
 }
 
-/// Runs a fresh controller, which no other thread has. `plant(x, u)` may stand in for `model`, and
+/// Runs a fresh controller, which no other thread has. `plant(x, u)` may stand in for `models`, and
 /// `step(y, ref)` for the controller's own. If `strict`, a relaxed first step ends it, with False.
-bool run_closed_loop(SharedController& shared, const py::dict& settings, const Array& model,
-                     std::uint64_t seed, std::uint64_t run, const py::dict& arrays,
-                     const py::object& plant, const py::object& step, bool strict) {
+bool run_closed_loop(SharedController& shared, const py::dict& settings, const Array& models,
+                     const Array& first_disturbance, std::uint64_t seed, std::uint64_t run,
+                     const py::dict& arrays, const py::object& plant, const py::object& step,
+                     bool strict) {
   Controller& controller = shared.unlocked();
   const int n = controller.layout().states, m = controller.layout().inputs;
   FieldStore store(to_named(settings));
   const Experiment experiment(store.reader(), controller);
   store.check();
-  ClosedLoop loop(controller, experiment,
-                  Table(values_of(model, n * (n + m + 1)).data(), n, n + m + 1), {seed, run});
+  const Truth truth{table_of(models, n * experiment.model_width()),
+                    first_disturbance.size() == 0
+                        ? Values()
+                        : values_of(first_disturbance, experiment.noise.disturbances())};
+  if (truth.models.rows() == 0) throw py::value_error("the plant has no model");
+  ClosedLoop loop(controller, experiment, truth, {seed, run});
   if (!plant.is_none()) {
     loop.replace_plant([&](const double* x, const double* u, double* next) {
       const py::gil_scoped_acquire held;
@@ -137,13 +142,15 @@ py::tuple judge_run(const py::dict& fields, const Array& states, const Array& in
   return py::make_tuple(costs, broken);
 }
 
-py::dict run_study(const Study& study, std::int64_t first, int count, const py::object& check) {
-  if (first < 0 || count < 0) throw py::value_error("the runs are out of range");
+py::dict run_study(const Study& study, std::int64_t first, const Array& rows,
+                   const py::object& check) {
+  if (first < 0) throw py::value_error("the runs are out of range");
+  const Table plants = table_of(rows, study.plant_size());
   Heap heap;
   Interruptions interruptions(check);
   const Summary summary = [&] {
     const py::gil_scoped_release released;
-    return study.run(heap, first, count, [&] { interruptions.attend(Clock::now()); });
+    return study.run(heap, first, plants, [&] { interruptions.attend(Clock::now()); });
   }();
   py::dict arrays;
   arrays["costs"] = to_array(summary.costs);
@@ -156,7 +163,7 @@ py::dict run_study(const Study& study, std::int64_t first, int count, const py::
   return arrays;
 }
 
-Array thetas(const Study& study, std::int64_t first, int count) {
+Array draws(const Study& study, std::int64_t first, int count) {
   Array rows({count, study.prior().parameters()});
   double* theta = rows.mutable_data();
   for (int r = 0; r < count; ++r, theta += rows.shape(1)) {
@@ -184,7 +191,7 @@ void bind_simulation(py::module_& m) {
         return std::make_unique<Study>(std::move(own), std::move(other), std::move(rest), seed);
       }))
       .def("run", &run_study)
-      .def("thetas", &thetas)
+      .def("draws", &draws)
       .def("excitation_seed", [](const Study& study, std::uint64_t run) {
         return study.seed(run).key(RunSeed::kExcitation);
       });

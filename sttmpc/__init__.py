@@ -4,12 +4,13 @@ from sttmpc import _locate  # noqa: F401 (it must come first)
 from sttmpc._cython import get_include
 from sttmpc._data.identify import identify
 from sttmpc._data.log import Log, read_log
-from sttmpc._data.model import Model
 from sttmpc._design.design import design
 from sttmpc._design.result import Design
 from sttmpc._errors import DesignError, InfeasibleError
 from sttmpc._export.export import export
 from sttmpc._files.store import load, save
+from sttmpc._model.base import Model
+from sttmpc._model.model import model
 from sttmpc._numerics.dlyap import dlyap
 from sttmpc._numerics.quadprog import QPSolution, quadprog
 from sttmpc._plots import plot
@@ -40,6 +41,7 @@ __all__ = [
     "get_include",
     "identify",
     "load",
+    "model",
     "montecarlo",
     "plot",
     "quadprog",

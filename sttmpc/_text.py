@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterable
 
@@ -18,9 +19,16 @@ def printable(text: str) -> str:
         return text.encode("ascii", "backslashreplace").decode("ascii")
 
 
+def quoted(text: str) -> str:
+    """Return a user's text in quotes, on one line and not too long."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:80])
+    return printable(f'"{shown}{"..." if len(text) > 80 else ""}"')
+
+
 def summary(title: str, lines: dict[str, str]) -> str:
     """Return an object's printed form: a title, and a labelled line for each aspect."""
-    return printable("\n".join([title, *(f"  {name:<10}{text}" for name, text in lines.items())]))
+    rows = (f"  {name:<10}{text}".replace("\n", "\n" + " " * 12) for name, text in lines.items())
+    return printable("\n".join([title, *rows]))
 
 
 def counted(count: int, one: str, many: str | None = None) -> str:
@@ -31,3 +39,11 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 def listed(values: Iterable[float], digits: int = 6) -> str:
     """Return such as '[1, 0.5]'."""
     return f"[{', '.join(f'{value:.{digits}g}' for value in values)}]"
+
+
+def rounded_down(value: float) -> float:
+    """Keep two significant digits."""
+    if not 1e-300 < value < math.inf:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit) * unit:.2g}")

@@ -45,6 +45,9 @@ TWO_INPUTS = {
     "contraction": 0.9,
     "excitation": 0.02,
 }
+MODEL = {"A": [["-1/T", 0.2], [0, -0.6]], "B": [[0.5], ["g/T"]], "E": [[1, 0], [0, "g"]], "dt": 1}
+MODEL |= {"parameters": {"T": (1.6, 2.4), "g": (0.9, 1.1)}, "Cz": ["g", 0], "dead_time": 0.4}
+MODEL |= {"d_max": [0.005, 0.01], "d_rate": [None, 0]}
 OFF_CENTRE = {"x_op": [1, -0.5], "u_op": 0.1, "C": [[1, 0]]}
 KEYWORDS = {
     "paper": PAPER,
@@ -52,6 +55,7 @@ KEYWORDS = {
     "delay_and_rate": SMALL | {"delay": 2, "du_max": 0.5, "dB": [[0], [0.05]]},
     "polytope": SMALL | {"theta_A": [[1, 1]], "theta_b": [1.2], "sigma": 0.002, "learning": "both"},
     "vertex_free": TWO_INPUTS,
+    "model": {"Q": 1, "R": 1, "N": 6, "x_min": -4, "z_max": 4, "u_min": -0.3, "u_max": 1},
     "known": SMALL | {"dA": None},
 }
 STATUSES = list(sttmpc.Status)
@@ -59,6 +63,8 @@ STATUSES = list(sttmpc.Status)
 
 @functools.cache
 def design(name):
+    if name == "model":
+        return sttmpc.design(sttmpc.model(**MODEL), **KEYWORDS[name])
     d = sttmpc.design(**KEYWORDS[name])
     if name == "vertex_free":
         return sttmpc.Design(
@@ -89,7 +95,7 @@ def record(d, steps, seed, *, states_only=False, absurd=True):
     rng = np.random.default_rng(1)
     plant, c = unpack(d).plant, sttmpc.controller(d, seed)
     x_op, u_op = plant.x_op, plant.u_op
-    x, sent, u_applied, tape = x_op.copy(), [u_op] * plant.delay, None, []
+    x, sent, u_applied, tape = x_op.copy(), [u_op] * (plant.delay + plant.taps - 1), None, []
     for t in range(steps):
         if t % 100 == 0:
             side = 0.45 if t % 200 else -0.45
@@ -110,5 +116,6 @@ def record(d, steps, seed, *, states_only=False, absurd=True):
         u_applied = 0.8 * u if t % 17 == 16 and not states_only else None
         sent.append(u if u_applied is None else u_applied)
         noise = rng.uniform(-0.5, 0.5, plant.n) * plant.w_max
-        x = x_op + A @ (x - x_op) + B @ (sent.pop(0) - u_op) + bias + noise
+        x = x_op + A @ (x - x_op) + B @ (sent[: plant.taps][::-1] - u_op).ravel() + bias + noise
+        del sent[0]
     return tape

@@ -170,12 +170,13 @@ def test_a_run_of_version_1_judges_its_first_change_from_u_op():
 
 
 def test_the_schema_holds_every_argument_and_all_that_the_search_decides():
-    keywords = {*inspect.signature(sttmpc.design).parameters, "system_C", "system_D"}
-    assert keywords == unpack(paper()).problem.arguments().keys() == {*schema.DESIGN, "dA", "dB"}
+    arguments = unpack(paper()).problem.arguments().keys()
+    assert arguments == {*schema.DESIGN, "dA", "dB", "model"}
+    assert inspect.signature(sttmpc.design).parameters.keys() - arguments == {"Qy", "progress"}
     assert vars(unpack(paper()).choice).keys() == schema.CHOICE.keys()
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "cold_run"])
+@pytest.mark.parametrize("kind", [*KINDS, "cold_run", "model_run", "function_run"])
 def test_present_version_is_written_as_in_its_samples(kind, scratch):
     """A failure means a new format: raise VERSION, convert the old one, and add samples."""
     sttmpc.save(sttmpc.load(sample(kind)), scratch)

@@ -19,7 +19,7 @@ from plant_cases import PAPER, paper, without
 from scipy import stats
 
 import sttmpc
-from sttmpc._study import workers
+from sttmpc import _progress
 
 matplotlib.use("Agg")
 
@@ -278,7 +278,7 @@ def test_ctrl_c_ends_the_work_of_every_thread(runs, steps, monkeypatch):
 
 def test_only_long_work_shows_a_progress_bar(monkeypatch, capsys):
     def shown(quiet, **options):
-        monkeypatch.setattr(workers, "QUIET_SECONDS", quiet)
+        monkeypatch.setattr(_progress, "QUIET_SECONDS", quiet)
         sttmpc.montecarlo(paper(), X0, runs=200, **options)
         return capsys.readouterr().err
 

@@ -18,7 +18,15 @@ quick = settings(max_examples=150, deadline=None, derandomize=True)
 def vertices(lower, upper, faces, bounds, capacity=2000):
     """Enumerate for a one-state plant whose A is the sum of all the parameters."""
     p = len(lower)
-    fields = {"n": 1, "m": 1, "p": p, "AB": np.ones((1, 2)), "faces": faces, "face_bounds": bounds}
+    fields = {
+        "n": 1,
+        "m": 1,
+        "p": p,
+        "AB": np.ones((1, 2)),
+        "curved": (),
+        "faces": faces,
+        "face_bounds": bounds,
+    }
     fields |= {"term_parameters": np.arange(p), "term_values": np.ones(p)}
     fields |= {"term_rows": np.zeros(p), "term_columns": np.zeros(p)}
     return _core.vertices(fields, lower, upper, capacity)

@@ -8,7 +8,7 @@ import pytest
 from plant_cases import PAPER, without
 
 import sttmpc
-from sttmpc._design import diagnosis, gains, lmi, trial
+from sttmpc._design import blame, gains, lmi, trial
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -138,7 +138,7 @@ def test_a_rating_of_nan_does_not_keep_the_lead(monkeypatch):
 
 
 def test_a_failure_in_the_diagnosis_leaves_the_design_error(monkeypatch):
-    counter = break_calls(monkeypatch, diagnosis, "Search", FAILURES["singular"], calls=np.inf)
+    counter = break_calls(monkeypatch, blame, "Search", FAILURES["singular"], calls=np.inf)
     with pytest.raises(sttmpc.DesignError, match="Narrow the prior"):
         sttmpc.design(**NOISY | {"dA": 1.5})
     assert next(counter) > 0

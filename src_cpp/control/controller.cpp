@@ -86,7 +86,13 @@ bool Controller::take_reference(const Step& given) {
 Reading Controller::observe(const double* readings) {
   const Reading reading = history_.observe(readings, planner_.cost());
   if (!history_.is_trusted()) return reading;
-  if (reading == Reading::kGood) learn();
+  if (reading == Reading::kGood) {
+    const bool follows_outlier = after_outlier_;
+    learn();
+    if (!follows_outlier && !after_outlier_) {
+      planner_.estimate_disturbance(history_.last(), history_.z());
+    }
+  }
   outliers_ += reading == Reading::kFar;
   return reading;
 }

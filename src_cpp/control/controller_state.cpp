@@ -58,6 +58,7 @@ void Controller::archive(const Archive& archive) {
   archive({"reference", references_[0], -kFar, kFar});
   archive(Entry("second_reference", references_[1], -kFar, kFar).since(2));
   archive(Entry("goal", &goal_, 1, 0, spec_->tracking.count - 1).since(2));
+  archive(Entry("disturbance", planner_.disturbance(), -kFar, kFar).since(2));
   archive({"plan", plan_.values()});
   history_.archive(archive);
   learner_.archive(archive);

@@ -6,7 +6,10 @@ namespace sttmpc {
 
 CostSpec::CostSpec(Reader& fields, const Plant& plant)
     : stage(fields.matrix("stage_weight", plant.n + plant.m, plant.n + plant.m)),
-      terminal_rate(fields.matrix("terminal_rate", plant.n, plant.n)) {}
+      terminal_rate(fields.matrix("terminal_rate", plant.n, plant.n)),
+      disturbance_gain(fields.any("disturbance_gain", 0, 1)) {
+  fields.require(disturbance_gain.length() <= plant.n, "disturbance_gain", "has the wrong size");
+}
 
 Cost::Cost(Memory& memory, const CrossSection& section, const CostSpec& spec)
     : section_(&section),
@@ -16,6 +19,8 @@ Cost::Cost(Memory& memory, const CrossSection& section, const CostSpec& spec)
       P_(memory, section.plant.n, section.plant.n),
       value_(memory, section.plant.n, section.plant.n),
       bias_(memory, section.plant.n),
+      model_bias_(memory, spec.disturbance_gain.size()),
+      disturbance_(memory, spec.disturbance_gain.size()),
       gains_(memory, section.horizon, section.plant.m * section.plant.n),
       roots_(memory, section.horizon, section.plant.m * section.plant.m),
       work_(memory, 5 * spec.stage.values().size()),
@@ -53,6 +58,10 @@ void Cost::factor(States n, Inputs m) {
 void Cost::update(const double* phi) {
   const Plant& plant = section_->plant;
   plant.closed_loop(phi, section_->K, loop_.data(), bias_.data());
+  for (int a = 0; a < disturbance_.length(); ++a) {
+    model_bias_[a] = bias_[a];
+    bias_[a] += disturbance_[a];
+  }
   for (int i = 0; i < plant.n; ++i) {  // P - Phi' P Phi = Q + K' R K takes Phi', not Phi
     for (int a = 0; a < plant.n; ++a) work_[a * plant.n + i] = loop_[i][a];
   }
@@ -60,6 +69,22 @@ void Cost::update(const double* phi) {
     P_.values() = spec_->terminal_rate.values();
   }
   with_sizes(plant.n, plant.m, [&](auto n, auto m) { factor(n, m); });
+}
+
+double Cost::predict(int a, const double* last) const {
+  const int n = section_->plant.n;
+  double next = dot(loop_[a], last, n) + bias_[a];
+  for (int b = 0; b < section_->plant.m; ++b) {
+    next += loop_[a][n + b] * (last[n + b] - dot(section_->K[b], last, n));
+  }
+  return next;
+}
+
+void Cost::estimate_disturbance(const double* last, const double* next) {
+  for (int a = 0; a < disturbance_.length(); ++a) {
+    disturbance_[a] += spec_->disturbance_gain[a] * (next[a] - predict(a, last));
+    bias_[a] = model_bias_[a] + disturbance_[a];
+  }
 }
 
 void Cost::roll_out(const double* z, const double* s, Matrix& path) const {

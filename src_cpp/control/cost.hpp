@@ -15,6 +15,9 @@ struct CostSpec {
 
   Table stage;          ///< the weight on [z; v], (n + m, n + m)
   Table terminal_rate;  ///< Q + K' R K
+  /// For each of the plant's states, the part of a prediction's error that goes into the estimate
+  /// of the disturbance. Empty if there is no such estimate.
+  Values disturbance_gain;
 };
 
 class Cost {
@@ -23,6 +26,14 @@ class Cost {
 
   /// Factors the cost for the plant at `phi`.
   void update(const double* phi);
+
+  /// Moves the estimate of the disturbance, which is part of bias(), towards what explains the
+  /// transition from `last` = [z; u] to `next`. It removes offsets. The tube never sees it.
+  void estimate_disturbance(const double* last, const double* next);
+  /// After a change of it, call update().
+  Vector& disturbance() { return disturbance_; }
+  /// State a after `last` = [z; u], by the estimated plant.
+  double predict(int a, const double* last) const;
 
   /// Writes [z_k; v_k] for k = 0 to N, from z_0 and s. v_N is zero.
   void roll_out(const double* z, const double* s, Matrix& path) const;
@@ -44,7 +55,7 @@ class Cost {
   const CostSpec* spec_;
   Lyapunov lyapunov_;
   Matrix loop_, P_, value_;
-  Vector bias_;
+  Vector bias_, model_bias_, disturbance_;
   Matrix gains_, roots_;  ///< gain_k (m, n) and C_k (m, m), one stage a row
   Vector work_, adjoint_;
 };

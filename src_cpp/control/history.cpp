@@ -13,7 +13,6 @@ History::History(Memory& memory, const Spec& spec)
       m_(spec.section.plant.m),
       z_(memory, n_),
       last_(memory, n_ + m_),
-      work_(memory, n_ + m_),
       input_(memory, m_),
       before_(memory, m_) {
   if (memory.ok()) input_ = spec.units.u_op;
@@ -69,11 +68,7 @@ History::Reading History::observe(const double* readings, const Cost& estimate) 
   if (finite) {
     for (int a = 0; a < states; ++a) z_[a] = spec_->units.scaled_state(a, readings[a]);
   } else {
-    work_ = last_;  // becomes [z; v], which the closed loop takes
-    for (int b = 0; b < m_; ++b) work_[n_ + b] -= dot(spec_->section.K[b], last_.data(), n_);
-    for (int a = 0; a < states; ++a) {
-      z_[a] = dot(estimate.loop()[a], work_.data(), n_ + m_) + estimate.bias()[a];
-    }
+    for (int a = 0; a < states; ++a) z_[a] = estimate.predict(a, last_.data());
   }
   const double size = largest(z_.data(), states);
   const double far = spec_->section.limits.size() > 0 ? kFar : kFar * kFar;

@@ -53,7 +53,7 @@ class History {
 
   const Spec* spec_;
   int n_, m_;
-  Vector z_, last_, work_;
+  Vector z_, last_;
   Vector input_, before_;  ///< the last input and the one before it, in the user's units
   bool trusted_ = false;
   int spoiled_ = 0;  ///< how many transitions after this one are not to be trusted

@@ -29,6 +29,11 @@ void Planner::set_estimate(const double* phi) {
   steady_is_current_ = false;
 }
 
+void Planner::estimate_disturbance(const double* last, const double* next) {
+  cost_.estimate_disturbance(last, next);
+  steady_is_current_ &= spec_->cost.disturbance_gain.empty();
+}
+
 void Planner::set_goal(int goal) {
   steady_is_current_ &= goal == goal_;
   goal_ = goal;

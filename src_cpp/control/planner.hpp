@@ -20,6 +20,10 @@ class Planner {
 
   /// Sets the plant that the cost is for.
   void set_estimate(const double* phi);
+  /// Lets the cost's estimate of the disturbance follow a transition.
+  void estimate_disturbance(const double* last, const double* next);
+  /// After a change of it, call set_estimate().
+  Vector& disturbance() { return cost_.disturbance(); }
   /// Sets what references are for: one of the spec's goals.
   void set_goal(int goal);
   /// Sets the state, and the v_s to aim at, or null not to track.

@@ -19,6 +19,7 @@ LearningSpec::LearningSpec(Reader& fields, const Plant& plant, const Layout& lay
       first_estimate(fields.vector("first_estimate", plant.p, -1, 1)),
       noise_bound(fields.vector("noise_bound", layout.states, 0)),
       sigma(fields.vector("sigma", layout.states, 1e-100)),
+      curvature(fields.matrix("noise_curvature", plant.curved.rows(), layout.states)),
       group_sizes(fields.any("group_sizes", 1, plant.p)),
       group_starts(fields.memory(), groups()),
       group_of_row(fields.integers("group_of_row", layout.states, -1, groups() - 1)),
@@ -91,6 +92,10 @@ void Learner::regress(const double* last, const double* next) {
   for (int i = 0; i < regressors_.rows(); ++i) {
     targets_[i] = next[i] - dot(plant_->AB[i], last, width);
     bounds_[i] = spec_->noise_bound[i] + rounding * row_norms_[i];
+  }
+  for (int s = 0; s < plant_->curved.rows(); ++s) {
+    const double size = std::abs(dot(plant_->curved[s], last, width));
+    axpy(size, spec_->curvature[s], bounds_.data(), bounds_.length());
   }
   for (const Plant::Term& term : plant_->terms) regressors_[term.row][term.parameter] = 0;
   for (const Plant::Term& term : plant_->terms) {

@@ -23,6 +23,7 @@ struct LearningSpec {
   double delta;
   Values first_estimate;
   Values noise_bound, sigma;  ///< one for each of the plant's own states
+  Table curvature;  ///< what each curved signal adds to those bounds, for a magnitude of 1
   Values group_sizes;
   Buffer<int> group_starts;
   Buffer<int> group_of_row;  ///< -1 for an equation without parameters

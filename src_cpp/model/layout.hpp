@@ -21,7 +21,7 @@ struct Layout {
   int states;    ///< the plant's own
   int readings;  ///< the numbers that a step is given by the sensors
   int inputs;
-  int delay;        ///< the steps until an input acts
+  int delay;        ///< the steps until an input has acted in full
   int past_inputs;  ///< kept for the delay, and for limits on an input's change
 };
 

@@ -23,6 +23,7 @@ Plant::Plant(Reader& fields)
       m(fields.integer("m", 1, 1000)),
       p(fields.integer("p", 0, 10000)),
       AB(fields.matrix("AB", n, n + m)),
+      curved(fields.rows("curved", n + m)),
       face_bounds(fields.any("face_bounds")),
       faces(fields.matrix("faces", face_bounds.length(), p)) {
   const Values values = fields.any("term_values");

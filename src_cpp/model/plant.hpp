@@ -17,6 +17,9 @@ struct Box {
 };
 
 /// z+ = [A B](phi) [z; u] + bias(phi) + w, for phi in [-1, 1]^p with faces phi <= face_bounds.
+///
+/// What this affine family misses of the true plants is part of w: the curvature, whose bound is
+/// proportional to the magnitudes of `curved` [z; u].
 struct Plant {
   /// phi[parameter] * value is added to an entry of [A B bias].
   struct Term {
@@ -32,7 +35,8 @@ struct Plant {
   void closed_loop(const double* phi, Table K, double* loop, double* bias = nullptr) const;
 
   int n, m, p;
-  Table AB;  ///< (n, n + m) at phi = 0
+  Table AB;      ///< (n, n + m) at phi = 0
+  Table curved;  ///< (any, n + m)
   Values face_bounds;
   Table faces;                    ///< (faces, p)
   Buffer<Term> terms;             ///< sorted by parameter, then column

@@ -30,47 +30,49 @@ void Analysis::set_rest(const double* z, const double* v) {
   std::copy_n(v, rest_v_.size(), rest_v_.begin());
 }
 
-Analysis::Numbers Analysis::stage_at(const double* z, const double* v, double shift) const {
+Analysis::Numbers Analysis::stage_at(const double* z, const double* v) const {
   Numbers stage(section_.stage_size());
   apply(section_.T.data(), z, stage.data(), section_.rows(), section_.plant.n);
-  for (int i = 0; i < section_.rows(); ++i) stage[i] += shift;
   std::copy_n(v, section_.plant.m, stage.data() + section_.rows());
   section_.fill_sizes(stage.data());
   return stage;
 }
 
-bool Analysis::find_input(double room, Numbers& v) {
-  // From far below, the least fixed point is the tube at rest, wherever v puts that.
-  constexpr double kFarBelow = -1e3, kPrecision = 1e-6;
-  const int m = section_.plant.m;
+Analysis::Numbers Analysis::safe_input(Table response, const double* wish, double room) {
+  constexpr double kPrecision = 1e-6;
+  const int n = section_.plant.n, m = section_.plant.m, rows = section_.rows();
   Terminal& terminal = constraints_.terminal();
-  Numbers weights(section_.stage_size());
+  Numbers v(m), z(n), weights(section_.stage_size());
   margins_.set(section_, tube_, 0, {room});
   solver_.reset(m);
-  for (int budget = 20 + 10 * m;;) {
-    for (int b = 0; b < m; ++b) v[b] = rest_v_[b] + solver_.point()[b];
-    const Numbers stage = stage_at(rest_z_.data(), v.data(), kFarBelow);
+  for (int budget = 100 * m;;) {
+    for (int b = 0; b < m; ++b) v[b] = wish[b] + solver_.point()[b];
+    apply(response.data(), v.data(), z.data(), n, m);
+    const Numbers stage = stage_at(z.data(), v.data());
     const auto verdict = terminal.check(tube_, margins_, stage.data(), kPrecision);
-    if (verdict != Terminal::Verdict::kViolated) return verdict == Terminal::Verdict::kCertified;
+    if (verdict == Terminal::Verdict::kCertified) return v;
+    if (verdict != Terminal::Verdict::kViolated) return {};
     terminal.gradient(tube_, weights.data());
-    const double* on_v = weights.data() + section_.rows();
-    if (solver_.add(on_v, terminal.violation().amount, 0, budget) != ActiveSet::Outcome::kAdded)
-      return false;
+    std::fill(z.begin(), z.end(), 0.0);
+    add_transposed(section_.T.data(), weights.data(), z.data(), rows, n);
+    add_transposed(response.data(), z.data(), &weights[rows], n, m);
+    const double violation = terminal.violation().amount;
+    if (solver_.add(&weights[rows], violation, 0, budget) != ActiveSet::Outcome::kAdded) return {};
   }
 }
 
-Analysis::Numbers Analysis::roomiest_input() {
-  Numbers best = rest_v_, v = rest_v_;
+Analysis::Numbers Analysis::roomiest_input(Table response) {
+  Numbers best = rest_v_;
   margins_.set(section_, tube_, 0, {});
-  const Numbers stage = stage_at(rest_z_.data(), v.data());
+  const Numbers stage = stage_at(rest_z_.data(), rest_v_.data());
   const double* resting = constraints_.terminal().fixed_point(tube_, margins_, stage.data());
   if (resting == nullptr) return best;
   double low = -margins_.worst(section_, resting).amount, high = 1;
   for (int halving = 0; halving < 40 && high - low > 0.02 * std::abs(low) + 1e-4; ++halving) {
     const double middle = (low + high) / 2;
-    const bool found = find_input(middle, v);
-    (found ? low : high) = middle;
-    if (found) best = v;
+    const Numbers v = safe_input(response, rest_v_.data(), middle);
+    (v.empty() ? high : low) = middle;
+    if (!v.empty()) best = v;
   }
   return best;
 }

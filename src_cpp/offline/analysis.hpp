@@ -27,7 +27,11 @@ class Analysis {
   /// the tube rests. They are zero at first.
   void set_rest(const double* z, const double* v);
   /// The v, near the one of set_rest(), whose tube at rest leaves the most room under the limits.
-  Numbers roomiest_input();
+  /// The first estimate's steady states are z = `response` v.
+  Numbers roomiest_input(Table response);
+  /// The v nearest to `wish` whose tube at rest leaves `room` under every limit; empty if none is
+  /// found.
+  Numbers safe_input(Table response, const double* wish, double room);
 
   /// The least alpha with  max_j (H_j alpha + T B_j v) + w_bar <= alpha;  empty if there is none.
   /// That is around the state of set_rest(), or else for v = 0 around the origin.
@@ -53,10 +57,8 @@ class Analysis {
  private:
   /// max_j H_j alpha
   Numbers image(const Numbers& alpha) const;
-  /// The stage [T z + shift; v; sizes].
-  Numbers stage_at(const double* z, const double* v, double shift = 0) const;
-  /// Looks for the v nearest to rest_v_ whose tube at rest leaves `room` under every limit.
-  bool find_input(double room, Numbers& v);
+  /// The stage [T z; v; sizes].
+  Numbers stage_at(const double* z, const double* v) const;
   /// Looks for a plan near the resting one from rest + t * direction. If `pull` is positive, t may
   /// move down from its given value, and the larger `pull` is, the more that is avoided.
   bool search(const double* direction, double& t, double pull, int stages, bool tracks, bool rough);

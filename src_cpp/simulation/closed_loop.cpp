@@ -1,6 +1,14 @@
 #include "simulation/closed_loop.hpp"
 
 namespace sttmpc {
+namespace {
+
+/// Row t, or else the last.
+const double* holding(const Table& table, std::int64_t t) {
+  return table[static_cast<int>(std::min<std::int64_t>(t, table.rows() - 1))];
+}
+
+}  // namespace
 
 Experiment::Experiment(Reader& fields, const Controller& controller)
     : steps(static_cast<std::int64_t>(fields.number("steps", 0, kMaxCount))),
@@ -8,24 +16,28 @@ Experiment::Experiment(Reader& fields, const Controller& controller)
       u0(fields.vector("u0", controller.layout().inputs)),
       references(fields.rows("ref", fields.integer("ref_size", 1, 1000))),
       noise(fields, controller.layout()),
-      given_noise(fields.rows("noise", controller.layout().states)) {
+      given_noise(fields.rows("noise", controller.layout().states)),
+      given_disturbance(fields.rows("disturbance", std::max(noise.disturbances(), 1))),
+      taps(fields.integer("taps", 1, controller.layout().delay + 1)) {
   fields.require(controller.spec().tracking.goal_of(references.cols()) >= 0, "ref_size",
                  "is not the length of a reference");
   fields.require(given_noise.rows() == 0 || given_noise.rows() == steps, "noise",
                  "has the wrong size");
 }
 
-ClosedLoop::ClosedLoop(Controller& controller, const Experiment& experiment, Table model,
+ClosedLoop::ClosedLoop(Controller& controller, const Experiment& experiment, Truth truth,
                        RunSeed seed)
     : controller_(controller),
       experiment_(experiment),
-      model_(model),
+      truth_(truth),
       noise_key_(seed.key(RunSeed::kNoise)),
       error_key_(seed.key(RunSeed::kError)),
+      disturbance_key_(seed.key(RunSeed::kDisturbance)),
       x_(heap_, controller.layout().states),
       y_(heap_, controller.layout().readings),
       w_(heap_, x_.size()),
-      deviations_(heap_, x_.size() + controller.layout().inputs + 1, 1.0),
+      d_(heap_, experiment.noise.disturbances()),
+      deviations_(heap_, experiment.model_width()),
       inputs_(heap_, std::max(controller.layout().delay + 1, 2), controller.layout().inputs) {
   x_ = experiment.x0;
   for (int age = 0; age < inputs_.rows(); ++age) {
@@ -42,6 +54,13 @@ void ClosedLoop::measure() {
   } else {
     experiment_.noise.process(noise_key_, t_, w_.data());
   }
+  if (const Table& given = experiment_.given_disturbance; given.rows() > 0) {
+    std::copy_n(holding(given, t_), d_.size(), d_.data());
+  } else if (t_ == 0 && !truth_.first_disturbance.empty()) {
+    d_ = truth_.first_disturbance;
+  } else {
+    experiment_.noise.disturb(disturbance_key_, t_, d_.data());
+  }
 }
 
 void ClosedLoop::control() {
@@ -57,14 +76,20 @@ void ClosedLoop::control() {
 void ClosedLoop::advance() {
   const Units& units = controller_.spec().units;
   const int n = x_.length(), m = inputs_.cols();
-  const double* acting = inputs_[controller_.layout().delay];
+  const int taps = experiment_.taps, width = deviations_.length();
+  const double* acting = inputs_[controller_.layout().delay + 1 - taps];
   if (plant_) {
     plant_(x_.data(), acting, x_.data());
   } else {
-    for (int a = 0; a < n; ++a) deviations_[a] = x_[a] - units.x_op[a];
-    for (int b = 0; b < m; ++b) deviations_[n + b] = acting[b] - units.u_op[b];
-    for (int a = 0; a < n; ++a)
-      x_[a] = units.x_op[a] + dot(model_[a], deviations_.data(), n + m + 1);
+    double* at = deviations_.data();
+    for (int a = 0; a < n; ++a) *at++ = x_[a] - units.x_op[a];
+    for (int b = 0; b < taps * m; ++b) *at++ = acting[b] - units.u_op[b % m];
+    *at++ = 1;
+    std::copy(d_.begin(), d_.end(), at);
+    const double* model = holding(truth_.models, t_);
+    for (int a = 0; a < n; ++a) {
+      x_[a] = units.x_op[a] + dot(model + a * width, deviations_.data(), width);
+    }
   }
   for (int a = 0; a < n; ++a) x_[a] += w_[a];
   ++t_;

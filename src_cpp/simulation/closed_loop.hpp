@@ -18,7 +18,19 @@ struct Experiment {
   Values x0, u0;
   Table references;  ///< one for each of the first steps; the last one holds
   Noise noise;
-  Table given_noise;  ///< w for each step; no rows if it is drawn
+  Table given_noise;        ///< w for each step; no rows if it is drawn
+  Table given_disturbance;  ///< d - d_op for each of the first steps; the last one holds
+  int taps;                 ///< how many inputs, of consecutive ages up to the delay, act in a step
+
+  /// The columns of a model: [x - x_op; the acting u - u_op, newest first; 1; d - d_op].
+  int model_width() const { return x0.length() + taps * u0.length() + 1 + noise.disturbances(); }
+};
+
+/// What is particular to one run's plant.
+struct Truth {
+  /// x+ = x_op + model [...] + w, flattened. One for each of the first steps; the last one holds.
+  Table models;
+  Values first_disturbance;  ///< if it is empty, that is drawn
 };
 
 /// A step of the loop is measure(), control() and advance(). Callers look at it in between.
@@ -29,14 +41,14 @@ class ClosedLoop {
   /// Makes the controller's step.
   using StepFunction = std::function<void(const Step& given, double* u)>;
 
-  /// The controller is fresh. The plant is x+ = x_op + `model` [x - x_op; u - u_op; 1] + w.
-  ClosedLoop(Controller& controller, const Experiment& experiment, Table model, RunSeed seed);
+  /// The controller is fresh.
+  ClosedLoop(Controller& controller, const Experiment& experiment, Truth truth, RunSeed seed);
 
-  /// These stand in for `model`, and for the controller's own step().
+  /// These stand in for the model, and for the controller's own step().
   void replace_plant(PlantFunction plant) { plant_ = std::move(plant); }
   void replace_step(StepFunction step) { step_ = std::move(step); }
 
-  /// Reads the sensors, and draws the noise that this step will add.
+  /// Reads the sensors, and draws the noise and the disturbance of this step.
   void measure();
   void control();
   void advance();
@@ -47,6 +59,7 @@ class ClosedLoop {
   const Vector& x() const { return x_; }
   const Vector& y() const { return y_; }
   const Vector& w() const { return w_; }
+  const Vector& d() const { return d_; }  ///< less d_op
   /// The input of the last control(), and the one before it.
   const double* u() const { return inputs_[0]; }
   const double* u_before() const { return inputs_[1]; }
@@ -54,13 +67,13 @@ class ClosedLoop {
  private:
   Controller& controller_;
   const Experiment& experiment_;
-  Table model_;
+  Truth truth_;
   PlantFunction plant_;
   StepFunction step_;
-  std::uint64_t noise_key_, error_key_;
+  std::uint64_t noise_key_, error_key_, disturbance_key_;
   std::int64_t t_ = 0;
   Heap heap_;
-  Vector x_, y_, w_, deviations_;
+  Vector x_, y_, w_, d_, deviations_;
   Matrix inputs_;  ///< newest first, back to the one that acts and at least two
 };
 

@@ -1,5 +1,5 @@
-// The random noise and sensor error of simulations. A draw depends only on the seed, the run's
-// index and the step. Everything is in the plant's own units.
+// The random noise, disturbances and sensor error of simulations. A draw depends only on the seed,
+// the run's index and the step. Everything is in the plant's own units.
 #pragma once
 
 #include "model/layout.hpp"
@@ -9,7 +9,7 @@ namespace sttmpc {
 
 /// The random streams of one run of a simulation or a study.
 struct RunSeed {
-  enum Stream { kTheta, kWalk, kNoise, kError, kExcitation };
+  enum Stream { kTheta, kWalk, kNoise, kError, kExcitation, kDisturbance };
 
   std::uint64_t key(Stream stream) const {
     return random_bits(random_bits(random_bits(seed, 0), run), stream);
@@ -28,7 +28,21 @@ class Noise {
   Noise(Reader& fields, const Layout& layout)
       : w_max_(fields.vector("w_max", layout.states, 0)),
         e_max_(fields.vector("e_max", layout.readings, 0)),
-        sigma_(fields.has("sigma") ? fields.vector("sigma", layout.states, 0) : Values()) {}
+        sigma_(fields.has("sigma") ? fields.vector("sigma", layout.states, 0) : Values()),
+        d_max_(fields.any("d_max", 0)),
+        d_rate_(fields.vector("d_rate", d_max_.size(), -1)) {}
+
+  int disturbances() const { return d_max_.length(); }
+
+  /// Moves d - d_op on to step t: by a random walk if it has a rate, and else to anywhere.
+  void disturb(std::uint64_t key, std::int64_t t, double* d) const {
+    for (int j = 0; j < disturbances(); ++j) {
+      const double part = random_uniform(key, t * disturbances() + j), most = d_max_[j];
+      d[j] = t == 0 || d_rate_[j] < 0
+                 ? between(-most, most, part)
+                 : std::clamp(d[j] + between(-d_rate_[j], d_rate_[j], part), -most, most);
+    }
+  }
 
   /// What step t adds to the state: Gaussian and cut at its bound if there is a sigma, else
   /// uniform.
@@ -51,6 +65,7 @@ class Noise {
 
  private:
   Values w_max_, e_max_, sigma_;
+  Values d_max_, d_rate_;  ///< a negative rate is no bound
 };
 
 }  // namespace sttmpc

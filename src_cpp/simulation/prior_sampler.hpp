@@ -1,4 +1,5 @@
-// The true parameters of a study's runs. Each draw depends only on the seed and the run's index.
+// The numbers that set the plants of a study's runs. Each draw depends only on the seed and the
+// run's index.
 #pragma once
 
 #include "simulation/noise.hpp"

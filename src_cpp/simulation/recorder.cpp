@@ -22,6 +22,8 @@ Recorder::Recorder(Controller& c)
 
 void Recorder::watch(const ClosedLoop& loop) {
   offer("x", loop.x().data(), loop.x().length());
+  offer("y", loop.y().data(), loop.y().length());
+  offer("disturbance", loop.d().data(), loop.d().length());
   offer("noise", loop.w().data(), loop.w().length());
 }
 

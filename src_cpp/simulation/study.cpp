@@ -22,23 +22,20 @@ Study::Study(NamedArrays design, NamedArrays frozen, NamedArrays settings, std::
   stride_ = fields.integer("stride", 1, steps_);
   sampled_ = fields.integer("sampled", 0, 1 << 20);
   marks_ = fields.any("marks", 1, steps_);
-  model_ = fields.matrix("model", n_, n_ + m_ + 1);
-  bases_ = fields.matrix("bases", learning_->parameters(), n_ * (n_ + m_ + 1));
   margin_ = fields.vector("margin", learning_->parameters(), 0);
   fields.require(!marks_.empty() && marks_[marks_.size() - 1] == steps_, "marks",
                  "does not end at steps");
   fields.require(judge_.states() == n_ && judge_.inputs() == m_, "x_op", "has the wrong size");
-  fields.require(prior_.parameters() == bases_.rows(), "lower", "has the wrong size");
   store_.check();
   if (!frozen.empty()) frozen_.emplace(std::move(frozen));
 }
 
 template <class Watch>
-void Study::play(const OwnedController& fresh, Table model, RunSeed seed, double* costs,
+void Study::play(const OwnedController& fresh, Truth truth, RunSeed seed, double* costs,
                  const Poll& poll, Watch watch) const {
   OwnedController controller = fresh;
   controller->reseed(seed.key(RunSeed::kExcitation));
-  ClosedLoop loop(*controller, experiment_, model, seed);
+  ClosedLoop loop(*controller, experiment_, truth, seed);
   std::vector<double> x_steady(n_), u_steady(m_);
   double total = 0;
   for (const double* mark = marks_.data(); loop.time() < steps_; loop.advance()) {
@@ -55,7 +52,7 @@ void Study::play(const OwnedController& fresh, Table model, RunSeed seed, double
   watch(loop, *controller);
 }
 
-OwnedController Study::told(const Vector& theta) const {
+OwnedController Study::told(Values theta) const {
   // It resumes from a state in which learning has shrunk the box to the point.
   OwnedController controller = *frozen_;
   const Spec& spec = controller->spec();
@@ -72,7 +69,7 @@ OwnedController Study::told(const Vector& theta) const {
   return controller;
 }
 
-bool Study::has_lost(const Controller& controller, const Vector& theta, Matrix& work) const {
+bool Study::has_lost(const Controller& controller, Values theta, Matrix& work) const {
   controller.knowledge(work[0], work[1], work[2]);
   for (int i = 0; i < work.cols(); ++i) {
     if (std::max(work[1][i] - theta[i], theta[i] - work[2][i]) > margin_[i]) return true;
@@ -80,7 +77,14 @@ bool Study::has_lost(const Controller& controller, const Vector& theta, Matrix& 
   return false;
 }
 
-Summary Study::run(Memory& memory, std::int64_t first, int count, const Poll& poll) const {
+int Study::plant_size() const {
+  return learning_->parameters() + n_ * experiment_.model_width() +
+         experiment_.noise.disturbances();
+}
+
+Summary Study::run(Memory& memory, std::int64_t first, Table plants, const Poll& poll) const {
+  const int count = plants.rows(), p = learning_->parameters(),
+            size = n_ * experiment_.model_width();
   const int width = n_ + m_, rows = (steps_ - 1) / stride_ + 2, controllers = frozen_ ? 3 : 1;
   const int sampled = static_cast<int>(std::clamp<std::int64_t>(sampled_ - first, 0, count));
   Summary summary{Matrix(memory, count * controllers, marks_.length()),
@@ -93,13 +97,12 @@ Summary Study::run(Memory& memory, std::int64_t first, int count, const Poll& po
   summary.lowest.values().fill(kInfinity);
   summary.highest.values().fill(-kInfinity);
 
-  Vector theta(memory, bases_.rows());
-  Matrix model(memory, n_, width + 1), known(memory, 3, bases_.rows());
+  Matrix known(memory, 3, p);
   for (int r = 0; r < count; ++r) {
     const RunSeed own = seed(first + r);
-    prior_.draw(own, theta.data());
-    model.values() = model_.values();
-    for (int i = 0; i < bases_.rows(); ++i) axpy(theta[i], bases_[i], model.data(), bases_.cols());
+    const Values theta(plants[r], p);
+    const Truth truth{{plants[r] + p, 1, size},
+                      Values(plants[r] + p + size, experiment_.noise.disturbances())};
 
     bool broken = false;
     const auto watch = [&](const ClosedLoop& loop, const Controller& controller) {
@@ -120,11 +123,11 @@ Summary Study::run(Memory& memory, std::int64_t first, int count, const Poll& po
         summary.violations[r] += judge_.breaks_a_limit(loop.x().data(), nullptr, nullptr);
       }
     };
-    play(learning_, model, own, summary.costs[r * controllers], poll, watch);
+    play(learning_, truth, own, summary.costs[r * controllers], poll, watch);
     if (!frozen_) continue;
     const auto ignore = [](const ClosedLoop&, const Controller&) {};
-    play(*frozen_, model, own, summary.costs[r * controllers + 1], poll, ignore);
-    play(told(theta), model, own, summary.costs[r * controllers + 2], poll, ignore);
+    play(*frozen_, truth, own, summary.costs[r * controllers + 1], poll, ignore);
+    play(told(theta), truth, own, summary.costs[r * controllers + 2], poll, ignore);
   }
   return summary;
 }

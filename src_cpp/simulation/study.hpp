@@ -34,16 +34,19 @@ class Study {
 
   RunSeed seed(std::uint64_t run) const { return {seed_, run}; }
   const PriorSampler& prior() const { return prior_; }
-  Summary run(Memory& memory, std::int64_t first, int count, const Poll& poll) const;
+  /// The length of a row of `plants`: theta, the model, and the first disturbance.
+  int plant_size() const;
+  /// Makes a run for each row of `plants`, with indices from `first` on.
+  Summary run(Memory& memory, std::int64_t first, Table plants, const Poll& poll) const;
 
  private:
   /// Runs a copy of `fresh`, and writes the cost up to each mark. `watch(loop, controller)` sees
   /// each step before the plant moves, and then the end.
   template <class Watch>
-  void play(const OwnedController& fresh, Table model, RunSeed seed, double* costs,
+  void play(const OwnedController& fresh, Truth truth, RunSeed seed, double* costs,
             const Poll& poll, Watch watch) const;
-  OwnedController told(const Vector& theta) const;
-  bool has_lost(const Controller& controller, const Vector& theta, Matrix& work) const;
+  OwnedController told(Values theta) const;
+  bool has_lost(const Controller& controller, Values theta, Matrix& work) const;
 
   OwnedController learning_;
   std::optional<OwnedController> frozen_;
@@ -55,8 +58,6 @@ class Study {
   int n_, m_, steps_, stride_;
   int sampled_;    ///< how many runs, from the first, keep their trajectory
   Values marks_;   ///< numbers of steps, rising to steps_
-  Table model_;    ///< [A B bias] at theta = 0
-  Table bases_;    ///< what each parameter adds to that, flattened
   Values margin_;  ///< how far outside its bounds rounding may leave each parameter
 };
 

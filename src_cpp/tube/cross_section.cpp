@@ -68,13 +68,17 @@ CrossSection::CrossSection(Reader& fields)
       limit_excitation(fields.memory(), G.rows()),
       limit_wobble(fields.memory(), G.rows()),
       sized(plant.uncertain_columns.data(), is_vertex_free() ? plant.uncertain_columns.size() : 0),
-      extents(fields.memory(), 2 * sized.length(), plant.n + plant.m) {
+      curvature(fields.matrix("curvature", T.rows(), plant.curved.rows())),
+      size_excitation(fields.memory(), sizes()),
+      size_wobble(fields.memory(), sizes()),
+      extents(fields.memory(), 2 * sizes(), plant.n + plant.m) {
   const int n = plant.n, m = plant.m;
   const Table F = fields.matrix("F", G.rows(), n);
   fields.require(is_vertex_free() || Vertices::fit(plant, max_vertices), "max_vertices",
                  "is too small for the prior");
   fields.require(most_entries() * widest() <= kMostCoefficients, "T",
                  "has too many rows for this many vertices");
+  for (double entry : curvature.values()) fields.require(entry >= 0, "curvature", "is negative");
   Cover cover(fields.memory(), T, m);
   Vector work(fields.memory(), n + m);
   if (!fields.memory().ok() || !fields.require(cover.start(), "T", "lacks full column rank"))
@@ -96,11 +100,17 @@ CrossSection::CrossSection(Reader& fields)
   }
   cover.start();
   for (int i = 0; i < extents.size(); ++i) {
-    const int a = sized[i / 2];
+    const int s = i / 2;
     const double sign = i % 2 == 0 ? 1 : -1;
-    work.fill(0);
-    work[a] = sign;
-    if (a >= n) axpy(sign, K[a - n], work.data(), n);
+    work.fill(0);  // the signal as a function of [z; u], and then of [z; v]
+    if (s < sized.length()) {
+      work[sized[s]] = sign;
+    } else {
+      axpy(sign, plant.curved[s - sized.length()], work.data(), n + m);
+    }
+    add_transposed(K.data(), work.data() + n, work.data(), m, n);
+    size_excitation[s] = absolute_dot(work.data() + n, excitation.data(), m);
+    for (int b = 0; sign > 0 && b < m; ++b) size_wobble[s] += std::abs(work[n + b]);
     if (!fields.require(cover.write(work.data(), i, extents), "T", "does not bound a state"))
       return;
   }

@@ -1,7 +1,8 @@
 // What is fixed about the tube: the gain, the cross-sections {z : T z <= alpha} and the limits.
 //
-// A stage of the tube is the vector y = [alpha; v; sizes]. Only the vertex-free tube has sizes:
-// bounds on the magnitudes of those states and inputs that an uncertain parameter multiplies.
+// A stage of the tube is the vector y = [alpha; v; sizes]. The sizes bound the magnitudes of what
+// is multiplied by an uncertainty that has no vertices: in the vertex-free tube some states and
+// inputs, and then in any tube the plant's curved signals.
 #pragma once
 
 #include "model/plant.hpp"
@@ -38,7 +39,8 @@ struct CrossSection {
   bool is_vertex_free() const { return max_vertices == 0; }
   /// Where the sizes begin in a stage, and a stage's length.
   int sizes_at() const { return rows() + plant.m; }
-  int stage_size() const { return sizes_at() + sized.length(); }
+  int stage_size() const { return sizes_at() + sizes(); }
+  int sizes() const { return sized.length() + plant.curved.rows(); }
 
   /// The most entries that the rows of a Tube can have.
   std::uint64_t most_entries() const {
@@ -81,7 +83,9 @@ struct CrossSection {
   Vector limit_excitation;  ///< |G| excitation
   Vector limit_wobble;      ///< |G| 1
   Span<const int> sized;    ///< the columns of [A B] that have a size
-  SparseRows extents;       ///< for each size, the largest value and minus the least
+  Table curvature;          ///< what each curved signal adds to each row of T, for a magnitude of 1
+  Vector size_excitation, size_wobble;  ///< as for the limits
+  SparseRows extents;                   ///< for each size, the largest value and minus the least
 
  private:
   void bound_rounding(Table F, Vector& gains);

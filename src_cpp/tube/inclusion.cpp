@@ -13,7 +13,7 @@ Inclusion::Inclusion(Memory& memory, const CrossSection& section)
       inverses_(memory, std::uint64_t{bases_.size()} * section.plant.n),
       centre_(memory, section.plant.p),
       ones_(memory, section.stage_size()),
-      spread_(memory, section.sized.size()),
+      spread_(memory, section.sizes()),
       loops_(memory, capacity_, section.plant.n * (section.plant.n + section.plant.m)),
       targets_(memory, capacity_, section.plant.n + section.plant.m),
       weights_(memory, capacity_, section.plant.n) {
@@ -137,14 +137,14 @@ void Inclusion::bound_the_rest(int i, Tube& tube) {
     }
     effect = 0;
   }
+  std::copy_n(section_->curvature[i], plant.curved.rows(), spread_.end() - plant.curved.rows());
   for (int s = 0; s < spread_.length(); ++s) {
     if (spread_[s] == 0) continue;
-    const int entry = tube.start[i + 1]++, input = section_->sized[s] - plant.n;
+    const int entry = tube.start[i + 1]++;
     tube.column[entry] = section_->sizes_at() + s;
-    tube.coefficient[entry] = spread_[s];
-    if (input < 0) continue;
-    tube.excitation[i] += spread_[s] * section_->excitation[input];
-    tube.wobble[i] += spread_[s];
+    std::fill_n(&tube.coefficient[entry * tube.width], tube.width, spread_[s]);
+    tube.excitation[i] += spread_[s] * section_->size_excitation[s];
+    tube.wobble[i] += spread_[s] * section_->size_wobble[s];
   }
 }
 

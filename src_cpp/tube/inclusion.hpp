@@ -36,7 +36,7 @@ class Inclusion {
   void lay_out_row(int i, Tube& tube, Size n);
   template <class Size>
   bool fill_row(int i, Tube& tube, Size n);
-  /// Adds to row i what the vertices leave out: the bias and, without vertices, the sizes.
+  /// Adds to row i what the vertices leave out: the bias and the sizes.
   void bound_the_rest(int i, Tube& tube);
 
   const CrossSection* section_;

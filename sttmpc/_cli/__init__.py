@@ -23,8 +23,10 @@ _EXIT_CODES = f"""exit codes:
 _FILE = """a plant file, such as:
   {"x0": [5], "design": {"A": 0.9, "B": 0.5, "Q": 1, "R": 1, "dA": 0.05, "w_max": 0.01,
                          "u_min": -1, "u_max": 1}}
-"design" holds the arguments of sttmpc.design, and null is no limit. Beside "x0" may stand "theta"
-(the true parameters), "u0", "ref", "steps" and "seed". A .mat file holds the same variables."""
+"design" holds the arguments of sttmpc.design, and null is no limit. In place of A and B, "model"
+may hold the arguments of sttmpc.model. Beside "x0" may stand "u0", "theta" or "parameters" (the
+true ones), "disturbance", "ref" or "refs" (held in turn), "steps" and "seed". A .mat file holds the
+same variables."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -107,7 +107,15 @@ def _plain(name: str, value: Any) -> Any:
             raise ValueError(f"{name} is an array of {value.size:,} structs; save one of them.")
         return {field: _plain(field, value[field].item()) for field in value.dtype.names}
     if value.dtype.kind == "O":
-        return [_plain(name, entry) for entry in value.flat]
+        entries = [_plain(name, entry) for entry in value.flat]
+        is_matrix = value.ndim == 2 and min(value.shape) > 1  # as of a model's expressions
+        is_matrix &= all(isinstance(entry, str | float | int) for entry in entries)
+        columns = value.shape[-1]
+        return (
+            [entries[k : k + columns] for k in range(0, len(entries), columns)]
+            if is_matrix
+            else entries
+        )
     if value.dtype.kind == "U":
         return " ".join(value.flat).strip()
     return value.item() if value.size == 1 else value

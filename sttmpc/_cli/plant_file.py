@@ -1,4 +1,4 @@
-"""Read a plant file: the arguments of `design`, and those of one simulation."""
+"""Read a plant file: the arguments of `model` and of `design`, and those of one simulation."""
 
 from __future__ import annotations
 
@@ -14,16 +14,20 @@ from typing import Any
 
 from sttmpc._cli.mat_file import is_mat, read_mat, stack_bases
 from sttmpc._design.design import design
+from sttmpc._model.model import model
 
 MOST_BYTES = 50_000_000
 DESIGN_KEYS = tuple(inspect.signature(design).parameters)
-RUN_KEYS = ("x0", "u0", "theta", "ref", "steps", "seed")
+MODEL_KEYS = tuple(name for name in inspect.signature(model).parameters if name != "system")
+RUN_KEYS = ("x0", "u0", "theta", "parameters", "disturbance", "ref", "refs", "steps", "seed")
 NOTE_KEYS = ("source", "chosen_here")  # for people to read
-_NEEDED = ("A", "B", "Q", "R")
 
 
 def read_plant(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the keywords of `design` and of `simulate`. Their values are not checked yet."""
+    """Return the keywords of `design` and of `simulate`. Their values are not checked yet.
+
+    Those of `model`, if there is one, are the former's entry "model".
+    """
     with path.open("rb") as file:
         data = file.read(MOST_BYTES + 1)
     if len(data) > MOST_BYTES:
@@ -51,6 +55,9 @@ def _read_json(data: bytes) -> dict[str, Any]:
         ) from None
     except RecursionError:
         raise ValueError("the brackets are nested too deeply for a plant file.") from None
+    is_guess = isinstance(content, dict) and not _is_unicode(data)
+    if is_guess and not json.dumps(content.get("model"), ensure_ascii=False).isascii():
+        raise ValueError("the model's names are in an unknown code page. Save the file as UTF-8.")
     if not isinstance(content, dict):
         raise ValueError(
             f'the file holds {reprlib.repr(content)}; it needs {{"x0": ..., "design": {{...}}}}.'
@@ -58,9 +65,17 @@ def _read_json(data: bytes) -> dict[str, Any]:
     return content
 
 
+def _is_unicode(data: bytes) -> bool:
+    try:
+        data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def _decode(data: bytes) -> str:
-    """Only the notes can hold more than ASCII, so any code page that keeps the syntax will do."""
-    with suppress(UnicodeDecodeError):
+    """Outside Unicode the code page is unknown. Any that keeps the syntax will do for the notes."""
+    if _is_unicode(data):
         return data.decode(json.detect_encoding(data))
     for page in ("cp932", "cp936", "cp950"):  # a character's second byte can be a backslash
         with suppress(ValueError, RecursionError):
@@ -80,16 +95,23 @@ def _sort(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Take the design's arguments from "design" or from the top level, and the rest from there."""
     if len(content) == 1 and isinstance(only := next(iter(content.values())), dict):
         content = only  # all in one struct, of any name
+    content, described = _without_model(content)
     inner = content.get("design", {})
     if not isinstance(inner, dict):
         raise ValueError(
             f"design is {reprlib.repr(inner)}; it needs to hold A, B and so on, each by its name."
         )
     outer = {key: value for key, value in content.items() if key != "design"}
-    structs = [key for key, value in outer.items() if isinstance(value, dict) and "A" in value]
+    structs = [
+        key
+        for key, value in outer.items()
+        if isinstance(value, dict) and "A" in value and key != "parameters"
+    ]
     if not inner and len(structs) == 1:
         inner = outer.pop(structs[0])
-    _refuse_unknown([*outer, *inner], (*DESIGN_KEYS, *RUN_KEYS, *NOTE_KEYS, "design"))
+    others = ", ".join(("model", *RUN_KEYS, *NOTE_KEYS))
+    rule = f"A plant file holds only the arguments of sttmpc.design, and {others}."
+    _refuse_unknown([*outer, *inner], (*DESIGN_KEYS, *RUN_KEYS, *NOTE_KEYS, "design"), rule)
     for key in sorted(inner.keys() & outer.keys() - {"x0"}):
         raise ValueError(f"{key} is given both in design and beside it; keep one.")
     if "design" in inner:
@@ -98,12 +120,16 @@ def _sort(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     given = {
         key: value for part in (inner, outer) for key, value in part.items() if value is not None
     }
-    if missing := [key for key in (*_NEEDED, "x0") if key not in given]:
+    needed = (*(() if described else "AB"), *("" if "Qy" in given else "Q"), "R", "x0")
+    if missing := [key for key in needed if key not in given]:
         raise ValueError(
-            f"the file lacks {', '.join(missing)}. It needs the plant A and B, the weights Q and "
-            "R, and the start state x0."
+            f"the file lacks {', '.join(missing)}. It needs the plant A and B or a model, the "
+            "weights Q and R, and the start state x0."
         )
-    arguments = {key: given[key] for key in DESIGN_KEYS if key in given}
+    for one, other in (("A", "model"), ("ref", "refs")):
+        if one in given and other in given | described:
+            raise ValueError(f"{one} and {other} are both given; keep one.")
+    arguments = {key: given[key] for key in DESIGN_KEYS if key in given} | described
     if inner.get("x0") is not None:  # the design may be meant for another start
         arguments["x0"] = inner["x0"]
     elif "u0" in given:  # the design would start at x0 after u_op
@@ -111,7 +137,23 @@ def _sort(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return arguments, {key: given[key] for key in RUN_KEYS if key in given}
 
 
-def _refuse_unknown(keys: Sequence[str], known: Sequence[str]) -> None:
+def _without_model(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split off "model", unless that is a struct for the arguments of `design` under that name."""
+    inner = content.get("model")
+    if inner is None or (isinstance(inner, dict) and "R" in inner):
+        return content, {}
+    if not isinstance(inner, dict):
+        raise ValueError(
+            f"model is {reprlib.repr(inner)}; it needs to hold A, B and so on, each by its name."
+        )
+    if "Cy" in inner:
+        raise ValueError("model has Cy, but sttmpc measures the whole state. Leave Cy out.")
+    _refuse_unknown([*inner], MODEL_KEYS, "A model holds only the arguments of sttmpc.model.")
+    rest = {key: value for key, value in content.items() if key != "model"}
+    return rest, {"model": {key: value for key, value in inner.items() if value is not None}}
+
+
+def _refuse_unknown(keys: Sequence[str], known: Sequence[str], rule: str) -> None:
     unknown = [key for key in keys if key not in known]
     if not unknown:
         return
@@ -121,7 +163,5 @@ def _refuse_unknown(keys: Sequence[str], known: Sequence[str]) -> None:
         near = difflib.get_close_matches(key[:50].strip().lower(), folded, n=1)
         parts.append(reprlib.repr(key) + (f" (did you mean {folded[near[0]]!r}?)" if near else ""))
     more = f" and {len(unknown) - len(parts):,} more" if len(unknown) > len(parts) else ""
-    raise ValueError(
-        f"unknown {'key' if len(unknown) == 1 else 'keys'} {', '.join(parts)}{more}. A plant file "
-        f"holds only the arguments of sttmpc.design, and {', '.join(RUN_KEYS + NOTE_KEYS)}."
-    )
+    kind = "key" if len(unknown) == 1 else "keys"
+    raise ValueError(f"unknown {kind} {', '.join(parts)}{more}. {rule}")

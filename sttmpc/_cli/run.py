@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from sttmpc import _checks as check
+from sttmpc._cli.csv_file import write_csv
 from sttmpc._cli.folder import Folder
 from sttmpc._cli.plant_file import read_plant
 from sttmpc._design.design import design
+from sttmpc._design.result import Design, unpack
+from sttmpc._model.model import model
 from sttmpc._plots import MOST_PARAMETERS, plot
+from sttmpc._runtime.references import reference_table
 from sttmpc._runtime.run import Run
-from sttmpc._runtime.signals import SIGNALS
 from sttmpc._runtime.simulate import simulate
 
 _KINDS = ("time", "phase", "region", "parameters", "volume")
-_BLOCK = 10_000  # rows that are turned into text at once
+_MOST_REFERENCES = 100_000_000  # numbers
 
 
 def run_file(
@@ -35,12 +37,17 @@ def run_file(
     chosen = {key: value for key, value in (("steps", steps), ("seed", seed)) if value is not None}
     simulation = {"seed": 0} | simulation | chosen
     with _blaming(path):
+        if "model" in arguments:
+            arguments["A"] = model(**arguments.pop("model"))
+            print(arguments["A"])
         d = design(**arguments)
         print(d)
+        if "refs" in simulation:
+            simulation |= _in_turn(d, simulation.pop("refs"), simulation.get("steps", 100))
         run = simulate(d, **simulation)
     print(run)
     with folder.create("run.csv") as file:
-        _write_csv(run, file)
+        write_csv(run, file)
     if suffix:
         folder.save_figures(_figures(run), suffix)
     print(folder)
@@ -67,24 +74,12 @@ def _figures(run: Run) -> dict[str, Any]:
     return figures
 
 
-def _write_csv(run: Run, file: BinaryIO) -> None:
-    """Write a row for each step, at full precision."""
-    steps = np.arange(len(run.u))
-    columns: dict[str, Any] = {"step": steps}
-    if run.design.dt:
-        columns["time"] = steps * run.design.dt
-    names = [signal.name for signal in SIGNALS if signal.in_csv]
-    after_status = names.index("status") + 1
-    for name in (*names[:after_status], "cost", "volume", *names[after_status:]):
-        values = getattr(run, name)
-        if values is not None and values.ndim == 1:
-            columns[name] = values
-        elif values is not None:
-            columns |= {f"{name}_{i}": column for i, column in enumerate(values.T)}
-    text = io.TextIOWrapper(file, encoding="ascii", newline="")
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    for first in range(0, len(steps), _BLOCK):
-        rows = slice(first, min(first + _BLOCK, len(steps)))
-        writer.writerows(zip(*(column[rows].tolist() for column in columns.values()), strict=True))
-    text.detach()
+def _in_turn(d: Design, refs: Any, steps: Any) -> dict[str, Any]:
+    """Return `ref` and `steps` for holding each of `refs` for `steps`."""
+    plant, steps = unpack(d).plant, check.whole("steps", steps, 1, 10**9)
+    table = reference_table(plant, refs, None, name="refs")
+    if steps * table.size > _MOST_REFERENCES:
+        raise ValueError(
+            f"refs and steps make {steps * len(table):,} steps, which is too many to record."
+        )
+    return {"ref": np.repeat(table, steps, axis=0), "steps": steps * len(table)}

@@ -9,7 +9,8 @@ from sttmpc import _checks
 from sttmpc._checks import Array
 from sttmpc._data import fit as fitting
 from sttmpc._data.log import Log
-from sttmpc._data.model import Model
+from sttmpc._data.model import FittedModel
+from sttmpc._model.base import Model
 from sttmpc._text import printable
 
 MIN_FREEDOM = 4  # samples beyond the number of coefficients, from which to judge the noise
@@ -88,7 +89,7 @@ def identify(
     radius = fitting.radius(fit, (1 - NOISE_SHARE) * delta)
     widths = radius * fit.errors
     point, bias = fitting.operating_point(fit, z, radius)
-    return Model(
+    return FittedModel(
         A=fit.theta[:, :n],
         B=fit.theta[:, n:],
         dA=widths[:, :n],

@@ -1,4 +1,4 @@
-"""`Model`: what `identify` finds."""
+"""The `Model` that `identify` finds."""
 
 from __future__ import annotations
 
@@ -8,29 +8,14 @@ from typing import Any
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._model.base import Model
+from sttmpc._problem.names import MOST_CHARACTERS
 from sttmpc._text import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
-    """A fitted plant with error bounds, as `identify` returns it and `design` takes it.
-
-    The plant is x⁺ - x_op = A(x - x_op) + B(u - u_op) + w. A model is immutable and picklable,
-    and prints as a summary that ends with any doubts about the data.
-
-    Attributes
-    ----------
-    A, B : ndarray, shapes (n, n) and (n, m)
-        The least-squares fit.
-    dA, dB : ndarray, shapes (n, n) and (n, m)
-        How far each true entry may be from the fit.
-    w_max : ndarray, shape (n,)
-        A bound on each entry of w: the noise, and the error of the operating point.
-    x_op, u_op : ndarray, shapes (n,) and (m,)
-        The operating point: a steady state near the middle of the data.
-    dt : float or None
-        The sampling time in seconds, if it is known.
-    """
+class FittedModel(Model):
+    """Its summary ends with any doubts about the data."""
 
     A: Array
     B: Array
@@ -54,7 +39,22 @@ class Model:
                 object.__setattr__(self, name, own)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, tuple(getattr(self, field.name) for field in fields(self))
+        return FittedModel, tuple(getattr(self, field.name) for field in fields(self))
+
+    def sampled(self, /, **parameters: float) -> tuple[Array, Array, Array]:
+        if parameters:
+            raise ValueError("A model from identify has no named parameters.")
+        return self.A.copy(), self.B.copy(), np.eye(len(self.A))
+
+    @property
+    def _named(self) -> dict[str, Any]:
+        """The log's names for the states and the inputs, as keywords for `check_plant`."""
+        n = len(self.A)
+        if self._names[0] == "x[0]":
+            return {}
+        plain = ("".join(c if c.isprintable() else " " for c in name) for name in self._names)
+        names = [name.strip()[:MOST_CHARACTERS] or "?" for name in plain]
+        return {"state_names": names[:n], "input_names": names[n:]}
 
     def _residuals(self) -> Array:
         """Return the w that explains each transition under the fitted A and B."""

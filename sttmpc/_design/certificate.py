@@ -62,6 +62,12 @@ class Certificate:
     def load(self) -> float:
         return float(self.loads().max(initial=0))
 
+    @cached_property
+    def response(self) -> Array:
+        """The X for which the first estimate rests at z = X v."""
+        A, B = self.scaled.models(self.scaled.phi0)
+        return np.asarray(np.linalg.solve(np.eye(len(A)) - A - B @ self.K, B), float)
+
     def spread_at_rest(self) -> Array:
         """Return how far one step from `rest_z` can go along each row of T."""
         plan = np.tile(self.rest_v, (self.scaled.problem.N + 1, 1))
@@ -93,9 +99,6 @@ class Certificate:
         return np.asarray(self.Hc @ alpha + on_limits + from_centre)
 
     def _find_rest(self) -> None:
-        scaled = self.scaled
-        A, B = scaled.models(scaled.phi0)
-        self.rest_v = self.analysis.roomiest_input()
-        settling = np.eye(scaled.n) - A - B @ self.K
-        self.rest_z = np.asarray(np.linalg.solve(settling, B @ self.rest_v), float)
+        self.rest_v = self.analysis.roomiest_input(self.response)
+        self.rest_z = self.response @ self.rest_v
         self.analysis.set_rest(self.rest_z, self.rest_v)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from sttmpc import _core
 from sttmpc._checks import Array
 from sttmpc._design.certificate import Certificate
+from sttmpc._design.setpoints import safe_setpoints
 from sttmpc._design.spec import spec_fields
 from sttmpc._problem.problem import Problem
 from sttmpc._problem.scaled import Scaled
@@ -39,6 +41,10 @@ class Certified:
             raise ValueError("K and T do not keep the limits for every plant of the prior")
         self.fields = spec_fields(self.certificate)
         self._fresh = _core.Controller(self.fields)
+
+    @cached_property
+    def setpoints(self) -> tuple[Array, Array]:
+        return safe_setpoints(self.certificate)
 
     def new_core(self) -> _core.Controller:
         """Return a compiled controller that has made no step."""

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sttmpc import _checks as check
 from sttmpc._checks import Array
+from sttmpc._data.model import FittedModel
 from sttmpc._design.diagnosis import explain_failure, explain_rounding
+from sttmpc._design.effort import Effort
 from sttmpc._design.result import Design, unpack
 from sttmpc._design.search import Search
 from sttmpc._errors import DesignError
+from sttmpc._model.base import Model
+from sttmpc._model.problem import problem_for
 from sttmpc._problem.centre import find_centre, is_inside, is_near_a_limit
 from sttmpc._problem.problem import Problem, check_problem
 from sttmpc._problem.scaled import Scaled
 from sttmpc._problem.system import unpack_system
+from sttmpc._progress import ProgressBar
 
 
 def design(
@@ -60,6 +66,12 @@ def design(
     du_max: Any = None,
     delay: int = 0,
     e_max: ArrayLike | None = None,
+    Qy: ArrayLike | None = None,
+    y_min: Any = None,
+    y_max: Any = None,
+    z_min: Any = None,
+    z_max: Any = None,
+    progress: bool = True,
 ) -> Design:
     """Design a controller that keeps the limits for every plant of the prior, and learns.
 
@@ -67,12 +79,12 @@ def design(
 
     Parameters
     ----------
-    A : array_like, shape (n, n), or system
-        The best guess of the plant. Or one object with `.A`, `.B` and `.dt`: a state-space system
-        of python-control or `scipy.signal`, or the result of `identify`. A continuous-time system
-        is sampled every `dt` with a zero-order hold, and the uncertainty describes the result.
+    A : Model, array_like of shape (n, n), or system
+        The plant, from `model` or `identify`. Or the best guess of its discrete A. Or a
+        state-space system of python-control or `scipy.signal`; a continuous one is sampled every
+        `dt` with a zero-order hold, and the uncertainty describes the result.
     B : array_like, shape (n, m)
-        Left out after a system.
+        Left out after a model or a system.
     Q, R : array_like
         The weights of the cost x'Qx + u'Ru. A number or a vector is a diagonal. Q may be singular.
     N : int
@@ -140,6 +152,14 @@ def design(
         The steps until an input acts. Inputs before the first are `u0`, as `controller` takes it.
     e_max : array_like
         A bound on the error of each measured state. The limits then hold for the true state.
+    Qy : array_like
+        A weight on the outputs that a reference is for. It stands in for Q, or is added to it.
+    y_min, y_max : array_like
+        Limits on a system's outputs, or else on C x. With n entries they are for the readings.
+    z_min, z_max : array_like
+        Limits on a model's signals z, for every value of its parameters.
+    progress : bool
+        Whether a search of over two seconds shows its progress on standard error.
 
     Returns
     -------
@@ -159,17 +179,22 @@ def design(
     >>> d.theta_min, d.theta_max
     (array([0.85]), array([0.95]))
     """
-    problem = check_problem(unpack_system(dict(locals())))
-    if is_inside(problem):
-        if not is_near_a_limit(problem):
-            return _design_about(problem, None)
-        with suppress(DesignError):
-            return _design_about(problem, None)
-    return _design_about(problem, find_centre(problem))
+    given = dict(locals())
+    with closing(ProgressBar("design", "trial", check.flag("progress", progress))) as bar:
+        if isinstance(A, Model) and not isinstance(A, FittedModel):
+            problem = problem_for(A, given)
+        else:
+            problem = check_problem(unpack_system(given))
+        if is_inside(problem):
+            if not is_near_a_limit(problem):
+                return _design_about(problem, None, bar)
+            with suppress(DesignError):
+                return _design_about(problem, None, bar)
+        return _design_about(problem, find_centre(problem), bar)
 
 
-def _design_about(problem: Problem, centre: Array | None) -> Design:
-    search = Search(Scaled(problem, centre))
+def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> Design:
+    search = Search(Scaled(problem, centre), Effort(bar.count))
     choice = search.run()
     if choice is None:
         raise explain_failure(search)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._design.blame import narrowing, too_wide
 from sttmpc._design.certificate import Certificate
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import LQR_STABLE_BELOW
@@ -15,9 +14,8 @@ from sttmpc._design.trial import Reached
 from sttmpc._errors import DesignError, InfeasibleError
 from sttmpc._problem.problem import MOST_STEPS, MOST_VARIABLES, Problem
 from sttmpc._problem.scaled import Scaled
-from sttmpc._text import listed
+from sttmpc._text import listed, rounded_down
 
-_EFFORT_WITH_DIAGNOSIS = 1.6  # times the search's allowance, after which no new search starts
 _TOO_FAR = "it lies too far out, or on the very edge of the region. Start nearer."
 
 
@@ -57,8 +55,7 @@ def explain_failure(search: Search) -> DesignError:
             f"{_start(scaled, *start)}. With the best one, {obstacle}"
         )
     if best.reached == Reached.TOO_WIDE and best.certificate:
-        explain = _too_wide_everywhere if scaled.is_off_centre else _too_much_noise
-        return DesignError(explain(search, best.certificate))
+        return DesignError(too_wide(search, best.certificate) + _instead_of_entries(problem))
 
     if search.effort.timed_out:
         return DesignError(
@@ -83,7 +80,16 @@ def explain_failure(search: Search) -> DesignError:
             "The prior is too wide: each plant in it can be stabilised, but no tube was found that "
             "contracts for all of them at once."
         )
-    return DesignError(" ".join([fault, *_ways_out(search)]))
+    return DesignError(" ".join([fault, *_ways_out(search)]) + _instead_of_entries(problem))
+
+
+def _instead_of_entries(problem: Problem) -> str:
+    if problem.plant.model is not None or not problem.plant.prior.is_entrywise:
+        return ""
+    return (
+        " dA and dB let every entry vary on its own. If a few physical parameters move them "
+        "together, describe the plant with sttmpc.model."
+    )
 
 
 def _start(scaled: Scaled, x0: Array, u0: Array) -> str:
@@ -119,7 +125,7 @@ def _obstacle(certificate: Certificate, x0: Array, u0: Array, tracks: bool) -> s
     else:
         text += " A longer horizon would not help."
     rest = certificate.rest_z
-    part = _rounded_down(0.995 * analysis.reach(z - rest, 1.0, tracks))
+    part = rounded_down(0.995 * analysis.reach(z - rest, 1.0, tracks))
     if part > 0 and analysis.feasible(rest + part * (z - rest), N + 1, tracks):
         origin = "x_op" if scaled.plant.x_op.any() else "the origin"
         if scaled.is_off_centre:
@@ -157,62 +163,13 @@ def _unstabilisable(scaled: Scaled) -> str | None:
         pencil = np.hstack([A - mode * np.eye(len(A)), B])
         left, sizes, _ = np.linalg.svd(pencil)
         if abs(mode) >= LQR_STABLE_BELOW and sizes[-1] <= 1e-7 * max(sizes[0], 1):
-            state = int(np.abs(left[: scaled.states, -1]).argmax())
+            state = scaled.plant.names.in_text("x", int(np.abs(left[: scaled.states, -1]).argmax()))
             return (
                 f"The plant is not stabilisable: no input acts on its mode at "
-                f"{np.real_if_close(mode, 1e9):.4g}, which is mostly x[{state}] and does not "
+                f"{np.real_if_close(mode, 1e9):.4g}, which is mostly {state} and does not "
                 "decay. Check A and B, add an actuator, or leave that state out of the model."
             )
     return None
-
-
-def _noise_names(problem: Problem) -> str:
-    plant = problem.plant
-    sources = {
-        "w_max" if plant.sigma is None else "sigma and its bound": plant.w_max,
-        "e_max": plant.e_max,
-        "bias_max": plant.prior.bias_max,
-    }
-    return " and ".join(name for name, bound in sources.items() if bound.any())
-
-
-def _too_wide_everywhere(search: Search, certificate: Certificate) -> str:
-    """Away from the operating point, the parameters widen the tube at rest as the noise does."""
-    problem, names = search.scaled.problem, _noise_names(search.scaled.problem)
-    limit = search.scaled.names[int(certificate.loads().argmax())]
-    text = (
-        f"No steady state is safe: even at the best one, the best tube found needs "
-        f"{certificate.load:.3g} times the room that the limit {limit} gives."
-    )
-    for part in (0.9, 0.2, 0.01) if names else ():
-        factor = _rounded_down(part / certificate.load)
-        if _works(search, _with_noise(problem, factor)):
-            return (
-                f"{text} A design exists for {factor:g} times this {names}. Wider limits help too."
-            )
-    return " ".join([text, *_narrowing(search), "Wider limits help too."])
-
-
-def _too_much_noise(search: Search, certificate: Certificate) -> str:
-    problem, names = search.scaled.problem, _noise_names(search.scaled.problem)
-    limit = search.scaled.names[int(certificate.loads().argmax())]
-    text = (
-        f"There is too much noise for the limit {limit}: even at rest, the best tube found "
-        f"needs {certificate.load:.3g} times the room that it gives."
-    )
-    # The tube at rest is proportional to the noise, so this tube is the proof.
-    factor = _rounded_down(0.9 / certificate.load)
-    start = "" if problem.x0 is None else ", though perhaps not from x0"
-    for smaller in (factor, _rounded_down(factor / 2)):
-        if _works(search, _with_noise(problem, smaller)):
-            factor, start = smaller, ""
-            break
-    text += f" A design exists for {factor:g} times this {names}{start}. Wider limits help too"
-    if search.scaled.varying.any():
-        text += ", and so does a narrower prior"
-    if problem.plant.e_max.any():
-        text += ". Measurement error counts anew at each step, so slower sampling lessens it"
-    return f"{text}."
 
 
 def _ways_out(search: Search) -> list[str]:
@@ -221,65 +178,8 @@ def _ways_out(search: Search) -> list[str]:
         ways.append("Use tube='auto', which needs far fewer rows.")
     if problem.K is not None:
         ways.append("Another gain may do: leave K out to have one found.")
-    narrowing = _narrowing(search)
-    if any(way.startswith("A design exists") for way in narrowing):
-        return ways + narrowing
-    return [*ways, *narrowing, "Slower sampling also needs fewer rows."]
-
-
-def _narrowing(search: Search) -> list[str]:
-    if not search.scaled.varying.any():
-        return []
-    if factor := _narrower_prior(search):
-        return [f"A design exists for a prior {factor:g} times as wide, about theta0."]
-    return ["Narrow the prior, for example with identify."]
-
-
-def _narrower_prior(search: Search) -> float | None:
-    """Return a factor on the prior's width for which a design was found."""
-
-    def works(factor: float) -> bool:
-        return _works(search, _with_prior(search.scaled.problem, factor))
-
-    if works(0.1):
-        return 0.5 if works(0.5) else 0.1
-    return next(filter(works, (0.01, 0.001)), None)
-
-
-def _works(search: Search, problem: Problem) -> bool:
-    """Run the start of the search that `design` would make for another problem."""
-    if not search.effort.is_below(_EFFORT_WITH_DIAGNOSIS * search.allowance.to_find):
-        return False
-    centre = search.scaled.centre
-    # The user did not pose this problem, so even an error about its arguments only means "no".
-    return bool(attempt(lambda: Search(Scaled(problem, centre), search.effort).finds_quickly()))
-
-
-def _with_noise(problem: Problem, factor: float) -> Problem:
-    plant, prior = problem.plant, problem.plant.prior
-    scale = np.where(np.arange(len(prior.theta0)) < prior.model_size, 1, factor)
-    bounds = {name: getattr(prior, name) * scale for name in ("theta_min", "theta_max", "theta0")}
-    prior = replace(prior, bias_max=factor * prior.bias_max, **bounds)
-    plant = replace(plant, prior=prior, w_max=factor * plant.w_max, e_max=factor * plant.e_max)
-    return replace(problem, plant=plant)
-
-
-def _with_prior(problem: Problem, factor: float) -> Problem:
-    prior, centre = problem.plant.prior, problem.plant.prior.theta0
-    scale = np.where(np.arange(len(centre)) < prior.model_size, factor, 1)
-    at_centre = prior.theta_A @ centre[: prior.model_size]
-    prior = replace(
-        prior,
-        theta_min=centre + scale * (prior.theta_min - centre),
-        theta_max=centre + scale * (prior.theta_max - centre),
-        theta_b=at_centre + factor * (prior.theta_b - at_centre),
-    )
-    return replace(problem, plant=replace(problem.plant, prior=prior))
-
-
-def _rounded_down(value: float) -> float:
-    """Keep two significant digits."""
-    if not 1e-300 < value < np.inf:
-        return 0.0
-    unit = 10 ** (np.floor(np.log10(value)) - 1)
-    return float(f"{np.floor(value / unit) * unit:.2g}")
+    if cure := narrowing(search):
+        return [*ways, cure]
+    if search.scaled.varying.any():
+        ways.append("Narrow the prior, for example with identify.")
+    return [*ways, "Slower sampling also needs fewer rows."]

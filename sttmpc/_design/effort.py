@@ -7,6 +7,7 @@ a change to any of them can change the design that a problem gets.
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from sttmpc._problem.scaled import Scaled
@@ -47,7 +48,8 @@ def allowance_for(scaled: Scaled) -> Allowance:
 class Effort:
     """Seconds spent, estimated from counts of work, so that a design repeats on any machine."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_trial: Callable[[], None] = lambda: None) -> None:
+        self.on_trial = on_trial
         self.spent = 0.0
         self._began = time.thread_time()
 

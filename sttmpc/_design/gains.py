@@ -153,9 +153,9 @@ class Gains:
         K = np.zeros((scaled.m, scaled.n))
         K[:, : given.shape[1]] = sign * given
         K *= scaled.z_scale / scaled.u_scale[:, None]
-        if not scaled.layout.delay or given.shape[1] == scaled.n:
+        if not scaled.plant.delay or given.shape[1] == scaled.n:
             return [Gain(K, "given")]
-        ahead = attempt(lambda: K @ np.linalg.matrix_power(self.A, scaled.layout.delay))
+        ahead = attempt(lambda: K @ np.linalg.matrix_power(self.A, scaled.plant.delay))
         if ahead is None:
             return [Gain(K, "given")]
         return [Gain(ahead, "given, on the state predicted over the delay"), Gain(K, "given")]

@@ -14,6 +14,8 @@ from sttmpc._problem.problem import Problem
 from sttmpc._problem.scaled import Scaled
 from sttmpc._text import counted, listed, summary
 
+_MOST_SHOWN = 6  # outputs, in a summary
+
 
 class Design:
     """A certified controller design, as `design` returns it. It is immutable and picklable.
@@ -80,8 +82,20 @@ class Design:
             _certified=certified,
         )
 
+    @property
+    def setpoints(self) -> tuple[Array, Array]:
+        """(low, high): how far each output can safely be held, before anything is learned.
+
+        Each is for the first estimate, with the other outputs free.
+        """
+        low, high = self._certified.setpoints
+        return _frozen(low), _frozen(high)
+
     def model(self, theta: ArrayLike) -> tuple[Array, Array]:
-        """Return the plant's matrices (A, B) for the parameters `theta`."""
+        """Return the plant's matrices (A, B) for the parameters `theta`.
+
+        With unequal or fractional dead times, B has m columns for each age of the input that acts.
+        """
         prior = self._certified.plant.prior
         return prior.model(prior.complete("theta", theta))[:2]
 
@@ -125,6 +139,15 @@ def _describe(certified: Certified) -> dict[str, str]:
     if scaled.is_off_centre:
         x, u = np.split(certified.plant.op + scaled.centre, [scaled.states])
         lines["centre"] = f"x = {listed(x, 4)}, u = {listed(u, 4)}"
+    plant, (low, high) = certified.plant, certified.setpoints
+    moved = np.flatnonzero(low < high).tolist()
+    ranges = [
+        f"{plant.output_label(plant.outputs, k)} from {low[k]:.4g} to {high[k]:.4g}"
+        for k in moved[:_MOST_SHOWN]
+    ]
+    if ranges:
+        more = [f"and {len(moved) - _MOST_SHOWN} more"] * (len(moved) > _MOST_SHOWN)
+        lines["setpoints"] = "\n".join(ranges + more)
     learning = problem.learning if len(scaled.index) else "nothing to learn"
     if learning in ("lse", "both", "paper"):
         learning += f", delta = {problem.delta:g}"
@@ -133,6 +156,8 @@ def _describe(certified: Certified) -> dict[str, str]:
     if level := certified.fields["max_level"]:
         learning += f", excitation {problem.excitation.max():.3g}"
         learning += f" (capped at {level:.0%} of that)" if level < 1 else ""
+    if plant.model is not None and (uncertain := plant.model._ranges.uncertain):
+        learning += f", of {', '.join(uncertain)}"
     return lines | {"learning": learning}
 
 

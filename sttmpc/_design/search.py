@@ -49,6 +49,7 @@ class Search:
             if before is None or (stage.allows_most_rows and before == Reached.NO_SHAPE):
                 rows = MOST_ROWS if stage.allows_most_rows else self._usual_rows()
                 self.progress.record(self._bench.run(gain, recipe, rows))
+                self.effort.on_trial()
 
     def _has_effort_left(self, stage: Stage) -> bool:
         if self.progress.best is None:  # every search makes at least one trial

@@ -11,6 +11,10 @@ from sttmpc._design.certificate import Certificate
 from sttmpc._design.offsets import Offsets
 from sttmpc._problem.scaled import Scaled
 
+_TYPICAL_SIZE = 0.3  # of a curved signal
+# A faster estimate would feed the model's own errors back too strongly.
+_LEAST_DISTURBANCE_GAIN, _MOST_DISTURBANCE_GAIN = 0.05, 0.25
+
 
 def spec_fields(certificate: Certificate) -> dict[str, Any]:
     """Return every field as a finite number or array."""
@@ -30,6 +34,7 @@ def spec_fields(certificate: Certificate) -> dict[str, Any]:
         "resting_input": certificate.rest_v,
         "stage_weight": stage,
         "terminal_rate": offsets.terminal_rate,
+        "disturbance_gain": _disturbance_gain(scaled),
         "decay": problem.decay,
         "max_level": certificate.excitation_level(),
         "softness": _softness(scaled, K, np.hstack([offsets.loop, offsets.B]), stage, offsets.P),
@@ -60,6 +65,8 @@ def _learning(scaled: Scaled) -> dict[str, Any]:
     # Subtracting the operating point leaves a rounding error in every reading.
     size = 1 + np.abs(scaled.base[own]).sum(axis=1) + np.abs(scaled.bases[:, own]).sum((0, 2))
     rounding = 1e-14 * scaled.op_size * size
+    curvature = scaled.curvature_along(np.eye(scaled.n)[own])
+    sigma = sigma + _TYPICAL_SIZE * curvature.sum(axis=1)  # it only weighs the equations here
     in_row = scaled.bases[:, own].any(axis=2)
     return {
         "confidence": problem.learning in ("lse", "both"),
@@ -69,11 +76,25 @@ def _learning(scaled: Scaled) -> dict[str, Any]:
         "first_estimate": scaled.phi0,
         "noise_bound": bound * (1 + 1e-12) + rounding,
         "sigma": np.maximum(sigma, 1e-8 + 1e3 * rounding),
+        "noise_curvature": curvature.T * (1 + 1e-12),
         "paper_sigma": 0 if plant.sigma is None else plant.sigma.max(),
         "half_width": scaled.half,
         "group_sizes": np.bincount(scaled.group),
         "group_of_row": np.where(in_row, scaled.group[:, None], -1).max(axis=0, initial=-1),
     }
+
+
+def _disturbance_gain(scaled: Scaled) -> Array:
+    """Follow each state's disturbance faster, the more of it is slow and the less is noise."""
+    plant, model = scaled.plant, scaled.plant.model
+    if model is None:
+        return np.zeros(0)
+    effect = np.abs(model._middle_E)
+    is_slow = model._d_rate < 2 * model._d_max
+    slow = effect[:, is_slow] @ model._d_rate[is_slow]
+    noise = effect[:, ~is_slow] @ model._d_max[~is_slow] + plant.w_max + 2 * plant.e_max
+    share = np.divide(slow, slow + noise, out=np.zeros(plant.n), where=slow > 0)
+    return np.asarray(share.clip(_LEAST_DISTURBANCE_GAIN, _MOST_DISTURBANCE_GAIN))
 
 
 def _goals(offsets: Offsets) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from sttmpc._design.certified import Certified, Choice
 from sttmpc._design.result import Design, unpack
 from sttmpc._files import schema
 from sttmpc._files.archive import Arrays
+from sttmpc._files.model import ENTRIES, model_content, model_from
+from sttmpc._problem.plant import Plant
 from sttmpc._problem.problem import Problem, check_problem
 from sttmpc._problem.scaled import Scaled
 from sttmpc._runtime.controller import STATUSES, Controller, restored, saved_state
@@ -31,7 +33,10 @@ _RUN_NUMBERS = ("period", "overruns", "first_step")
 
 def to_content(obj: Design | Controller | Run) -> dict[str, Any]:
     """Return numbers, text and arrays by name. None stands for an entry that is left out."""
-    content = design_content(unpack(obj if isinstance(obj, Design) else obj.design))
+    d = unpack(obj if isinstance(obj, Design) else obj.design)
+    content = design_content(d)
+    if d.plant.model is not None:
+        content |= {f"model.{name}": v for name, v in model_content(d.plant.model).items()}
     if isinstance(obj, Design):
         return {"kind": "Design"} | content
     if isinstance(obj, Controller):
@@ -41,9 +46,17 @@ def to_content(obj: Design | Controller | Run) -> dict[str, Any]:
     return {"kind": "Run"} | content | recorded(obj) | numbers
 
 
+def file_arguments(d: Certified) -> dict[str, Any]:
+    """Return the design's arguments, with None for those that it has no use for."""
+    arguments = d.problem.arguments()
+    unused = ["model", *(schema.OF_MODEL if d.plant.model is None else ())]
+    unused += [name for name in arguments if name[:2] in ("y_", "z_") and not len(arguments[name])]
+    return arguments | dict.fromkeys(unused)
+
+
 def design_content(d: Certified) -> dict[str, Any]:
     """Return the entries that every file has."""
-    arguments = d.problem.arguments()
+    arguments = file_arguments(d)
     return {f"design.{name}": arguments[name] for name in schema.DESIGN} | {
         f"choice.{name}": getattr(d.choice, name) for name in schema.CHOICE
     }
@@ -83,6 +96,9 @@ def _take_group(arrays: Arrays, group: str, entries: dict[str, schema.Entry]) ->
 
 def _problem(arrays: Arrays) -> Problem:
     given = {"dA": None, "dB": None} | _take_group(arrays, "design", schema.DESIGN)
+    if given["taps"] is not None:
+        entries = dict.fromkeys(ENTRIES, schema.Entry(optional=True))
+        given["model"] = model_from(_take_group(arrays, "model", entries))
     if isinstance(given["solver"], str) and given["solver"] not in _installed_solvers():
         warnings.warn(
             f"The saved design asks for solver={given['solver']!r}, which is not installed here. "
@@ -90,7 +106,29 @@ def _problem(arrays: Arrays) -> Problem:
             stacklevel=4,
         )
         given["solver"] = None
-    return check_problem(given)
+    problem = check_problem(given)
+    _check_fit(problem.plant)
+    return problem
+
+
+def _check_fit(plant: Plant) -> None:
+    """Refuse a model that is not the one which the design was fitted to."""
+    model, prior = plant.model, plant.prior
+    if model is None:
+        if len(prior.constants) or len(plant.z_rows):
+            raise ValueError("the design needs a model, and the file has none")
+        return
+    ranges, sampler, own = model._ranges, model._sampler, slice(prior.model_size)
+    pairs: list[tuple[Any, Any]] = [
+        (plant.op, np.append(model.x_op, model.u_op)),
+        ((plant.n, plant.delay, plant.taps), (len(model.x_op), sampler.delay, sampler.taps)),
+        (prior.theta_min[own], ranges.low[ranges.is_wide]),
+        (prior.theta_max[own], ranges.high[ranges.is_wide]),
+        (np.unique(plant.z_of_row), np.arange(model._samples.signals.shape[1])),
+    ]
+    has_constants = np.isin(prior.constants, np.flatnonzero(model._d_rate == 0)).all()
+    if not has_constants or not all(np.array_equal(*pair) for pair in pairs):
+        raise ValueError("its model does not fit its design")
 
 
 def _installed_solvers() -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from sttmpc._design.result import Design, unpack
+from sttmpc._files.content import file_arguments
 from sttmpc._runtime.controller import STATUSES, Controller
 from sttmpc._runtime.run import Run, recorded
 from sttmpc._runtime.signals import SIGNALS
@@ -34,6 +35,11 @@ def write_matlab(file: BinaryIO, obj: Design | Controller | Run) -> None:
     elif isinstance(obj, Run):
         variables |= {name: getattr(obj, name) for name in _OF_RUN}
         variables["status"] = recorded(obj)["status"] + 1
+    if not isinstance(obj, Design) and unpack(d).plant.model is not None:
+        variables["parameter_names"] = tuple(obj.parameters)
+        variables["parameters"] = np.moveaxis(
+            np.array(list(obj.parameters.values()), ndmin=2), 0, -1
+        )
     converted = {k: _convert(k, value) for k, value in variables.items() if value is not None}
     if isinstance(obj, Run):
         converted["status_names"] = np.array([str(status) for status in STATUSES], dtype=object)
@@ -41,7 +47,7 @@ def write_matlab(file: BinaryIO, obj: Design | Controller | Run) -> None:
 
 
 def _design(d: Design) -> dict[str, Any]:
-    variables = unpack(d).problem.arguments()
+    variables = file_arguments(unpack(d))
     C, variables["D"] = variables.pop("system_C"), variables.pop("system_D")
     variables["C"] = variables["C"] if C is None else C
     for name, nominal in zip("AB", d.model(d.theta0), strict=True):
@@ -58,6 +64,8 @@ def _design(d: Design) -> dict[str, Any]:
 def _convert(name: str, value: Any) -> Any:
     if isinstance(value, str):
         return str(value)
+    if isinstance(value, tuple):  # of names
+        return np.array(value, dtype=object)
     values = np.asarray(value, dtype=float)
     if values.nbytes > _MOST_BYTES:
         raise ValueError(

@@ -1,7 +1,7 @@
 """Which arrays a file holds, and how those of an earlier format version are brought up to date.
 
-A run's arrays are those of `SIGNALS`, and a controller's are listed by the core's
-Controller::archive, which also says in which version each came.
+A model's arrays are listed in model.py, a run's are those of `SIGNALS`, and a controller's are
+listed by the core's Controller::archive, which also says in which version each came.
 """
 
 from __future__ import annotations
@@ -22,6 +22,12 @@ class Entry(NamedTuple):
 
 _NEEDED, _OPTIONAL = Entry(), Entry(optional=True)
 
+#: What is fitted to a model. A design without one leaves these out.
+OF_MODEL = (
+    *("taps", "powers", "constants", "constant_max", "constant_basis", "constant_duals"),
+    *("noise_basis", "curved", "curvature", "z_rows", "z_of_row"),
+)
+
 #: The arrays "design.NAME": the arguments of `design`, with their defaults filled in.
 DESIGN = {
     **dict.fromkeys(("A", "B", "A_basis", "B_basis", "bias_max", "x_op", "u_op"), _NEEDED),
@@ -31,6 +37,12 @@ DESIGN = {
     **dict.fromkeys(("system_C", "system_D"), Entry(optional=True, since=2)),
     **dict.fromkeys(("x_min", "x_max", "u_min", "u_max", "du_max", "F", "G"), _NEEDED),
     **dict.fromkeys(("Q", "R", "N", "cost", "learning", "delta", "excitation", "decay"), _NEEDED),
+    **dict.fromkeys(("y_min", "y_max", "y_rows", "z_min", "z_max"), Entry(optional=True, since=2)),
+    **dict.fromkeys(OF_MODEL, Entry(optional=True, since=2)),
+    **dict.fromkeys(
+        ("state_names", "input_names", "output_names", "disturbance_names"),
+        Entry(optional=True, since=2, tells_designs_apart=False),
+    ),
     # These steer only the search, whose result is below, or what happens outside the core.
     "tube": Entry(tells_designs_apart=False),
     **dict.fromkeys(

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
-from sttmpc._data.model import Model
+from sttmpc._data.model import FittedModel
 from sttmpc._design.result import Design, unpack
+from sttmpc._model.base import Model
 from sttmpc._plots.display import present
 from sttmpc._plots.learning import plot_parameters, plot_volume
 from sttmpc._plots.model import plot_model
@@ -82,7 +83,9 @@ def plot(
 
 
 def _draw(obj: Any, kind: str | None, ax: Any, given: dict[str, Any]) -> Figure:
-    if isinstance(obj, Model):
+    if isinstance(obj, Model) and not isinstance(obj, FittedModel):
+        raise TypeError("obj is a model with no data to draw. Plot its design, or a run.")
+    if isinstance(obj, FittedModel):
         _kind(kind, given, {"fit": ()})
         return plot_model(obj, ax)
     if isinstance(obj, Study):

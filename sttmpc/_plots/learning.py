@@ -9,6 +9,7 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._design.result import unpack
+from sttmpc._model.learned import physical_values
 from sttmpc._plots.panels import columns_for, figure_of, kept, legend, note, panels, thin
 from sttmpc._plots.runs import Clock, groups, styled
 from sttmpc._runtime.run import Run
@@ -29,16 +30,22 @@ def plot_parameters(runs: Sequence[Run], ax: Any, parameters: Sequence[int]) -> 
     if not parameters:
         note(axes[0], _KNOWN)
     for run, style in styled(runs, "estimate"):
-        time, truth = clock(run), _true_theta(run)
+        time, truth, plant = clock(run), _true_values(run), unpack(run.design).plant
+        best, low, high = (
+            physical_values(plant, v) for v in (run.theta, run.theta_min, run.theta_max)
+        )
         shade = {"color": style["color"], "alpha": 0.2 * style.get("alpha", 1)}
         for i, panel in zip(parameters, axes, strict=False):
-            _band(panel, time, run.theta_min[:, i], run.theta_max[:, i], label="bounds", **shade)
-            panel.plot(*thin(time, run.theta[:, i]), linewidth=1.3, **style)
-            if truth is not None:
-                panel.axhline(truth[i], color="k", ls="--", linewidth=0.9, label="true value")
-    names = unpack(runs[0].design).plant.prior.names()
+            _band(panel, time, low[:, i], high[:, i], label="bounds", **shade)
+            panel.plot(*thin(time, best[:, i]), linewidth=1.3, **style)
+            dashed: dict[str, Any] = {"color": "k", "ls": "--", "lw": 0.9, "label": "true value"}
+            if truth is not None and len(truth) == 1:
+                panel.axhline(truth[0, i], **dashed)
+            elif truth is not None and i < truth.shape[1]:
+                panel.plot(*thin(time[:-1], truth[:, i]), **dashed)
+    names = unpack(runs[0].design).plant.parameter_names()
     for i, panel in zip(parameters, axes, strict=False):
-        panel.set_title(names[i], fontsize="medium", y=1, pad=3)
+        panel.set_title(names[i], fontsize="medium", y=1, pad=3, parse_math=False)
         panel.margins(x=0)
     clock.mark(axes[-columns:])
     legend(axes, ax is None)
@@ -80,15 +87,26 @@ def _band(ax: Axes, time: Array, low: Array, high: Array, **style: Any) -> None:
     ax.fill_between(time[index], low[index], high[index], linewidth=0, **style)
 
 
+def _true_values(run: Run) -> Array | None:
+    """Return the simulated plant's parameters: one row like θ, or else a row for each step."""
+    plant, theta, values = unpack(run.design).plant, _true_theta(run), run._true_parameters
+    if values is None or plant.model is None or not len(values):
+        return None if theta is None else physical_values(plant, theta)[None]
+    values = values[:, plant.model._ranges.is_wide]
+    if theta is None:
+        return values if len(values) > 1 else None
+    return np.append(values[0], theta[values.shape[1] :])[None]
+
+
 def _true_theta(run: Run) -> Array | None:
     """Return the θ of the simulated plant, if there is exactly one."""
     prior = unpack(run.design).plant.prior
-    if run._theta is not None or run._plant is None or not prior.model_size:
+    if run._theta is not None or run._plant is None or not prior.model_size or len(prior.constants):
         return run._theta
     bases = np.concatenate([prior.A_basis, prior.B_basis], axis=2).reshape(prior.model_size, -1).T
-    plant = run._plant[:, :-1]
+    plant = run._plant[:, : len(prior.A) + prior.B.shape[1]]
     offset = (plant - np.hstack([prior.A, prior.B])).ravel()
     theta, _, rank, _ = np.linalg.lstsq(bases, offset, rcond=None)
     if rank < len(theta) or np.abs(bases @ theta - offset).max() > 1e-9 * np.abs(plant).max():
         return None
-    return np.append(theta, run._plant[prior.bias_max > 0, -1])
+    return np.append(theta, run._plant[prior.bias_max > 0, plant.shape[1]])

@@ -20,15 +20,16 @@ _INK = "0.35"
 
 
 def entry_bounds(limits: Limits) -> tuple[Array, Array]:
-    """Return the bounds on (x, u), with those rows of F x + G u <= 1 that concern one entry."""
-    low, high = np.append(limits.x_min, limits.u_min), np.append(limits.x_max, limits.u_max)
-    rows = np.hstack([limits.F, limits.G])
-    for row in rows[np.count_nonzero(rows, axis=1) == 1]:
+    """Return the bounds on (x, u), from all limits that concern one entry."""
+    low, high = np.outer([-np.inf, np.inf], np.ones(limits.plant.n + limits.plant.m))
+    rows = limits.rows.at_rest
+    is_single = np.count_nonzero(rows, axis=1) == 1
+    for row, bound in zip(rows[is_single], limits.rows.bounds[is_single], strict=True):
         i = np.abs(row).argmax()
         if row[i] > 0:
-            high[i] = min(high[i], 1 / row[i])
+            high[i] = min(high[i], bound / row[i])
         else:
-            low[i] = max(low[i], 1 / row[i])
+            low[i] = max(low[i], bound / row[i])
     return low, high
 
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sttmpc._checks import Array
-from sttmpc._data.model import Model
+from sttmpc._data.model import FittedModel
 from sttmpc._plots.panels import figure_of, panels, thin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_model(model: Model, ax: Any = None) -> Figure:
+def plot_model(model: FittedModel, ax: Any = None) -> Figure:
     """Draw each state with its fit, and beside it the residuals within ±w_max.
 
     `ax` is an (n, 2) array of axes, or one axes whose place the panels take.
@@ -41,7 +41,7 @@ def plot_model(model: Model, ax: Any = None) -> Figure:
     return figure_of(axes[0, 0])
 
 
-def _simulate(model: Model) -> Array | None:
+def _simulate(model: FittedModel) -> Array | None:
     """Return the model's response to the logged inputs, or None where it would diverge."""
     growth = max(float(np.abs(np.linalg.eigvals(model.A)).max()), 1.0)
     if len(model._u) * np.log(growth) > 1:

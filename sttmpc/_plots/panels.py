@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 MAX_POINTS = 4000  # a line; longer records are thinned
 _MOST_LINKED = 20  # panels that zoom together; drawing them takes the square of their number
+_WIDEST_LABEL = 16  # characters, beside a panel of a stack
 LARGEST = 1e150  # a value beyond this overflows Matplotlib's transforms, and is left out
 
 
@@ -97,6 +99,15 @@ def legend(axes: Sequence[Axes], own: bool) -> None:
         frameon=False,
         fontsize="small",
     )
+
+
+def set_label(axis: Any, text: str, *, wrap: bool = False) -> None:
+    """Label an axis with a user's text, never as mathematics. A low panel needs it wrapped."""
+    if wrap and len(text) > _WIDEST_LABEL:
+        name, bracket, unit = text.rpartition(" [") if " [" in text else (text, "", "")
+        lines = textwrap.wrap(name, _WIDEST_LABEL, max_lines=3, placeholder="…")
+        text = "\n".join([*lines, *(f"[{unit}"[:_WIDEST_LABEL],) * bool(bracket)])
+    axis.set_label_text(text, parse_math=False)
 
 
 def note(ax: Axes, text: str) -> None:

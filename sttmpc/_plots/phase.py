@@ -10,7 +10,7 @@ import numpy as np
 from sttmpc._checks import Array
 from sttmpc._design.result import unpack
 from sttmpc._plots.limits import entry_bounds, shade_bounds, shade_plane, view
-from sttmpc._plots.panels import MAX_POINTS, drawable, figure_of, kept, legend, panels
+from sttmpc._plots.panels import MAX_POINTS, drawable, figure_of, kept, legend, panels, set_label
 from sttmpc._plots.runs import Clock, styled
 from sttmpc._plots.tubes import Tubes, plain_path
 from sttmpc._runtime.run import Run
@@ -55,6 +55,7 @@ def plot_phase(runs: Sequence[Run], ax: Any, plane: list[int]) -> Figure:
             most = extent + 2 * np.ptp(extent, axis=1, keepdims=True) * [-1, 1]
             extent = panel.dataLim.get_points().T.clip(most[:, :1], most[:, 1:])
 
+    names = unpack(run.design).plant.names
     limits = {id(run.design): unpack(run.design).problem.limits for run in runs}.values()
     bounds = np.array([entry_bounds(each) for each in limits])[:, :, plane]
     if len(plane) == 1:
@@ -66,8 +67,8 @@ def plot_phase(runs: Sequence[Run], ax: Any, plane: list[int]) -> Figure:
         panel.set_ylim(view(extent[1], bounds[:, :, 1].ravel(), near=1))
         for each in limits:
             shade_plane(panel, each, plane)
-        panel.set_xlabel(f"x[{plane[0]}]")
-    panel.set_ylabel(f"x[{plane[-1]}]")
+        set_label(panel.xaxis, names.state(plane[0]))
+    set_label(panel.yaxis, names.state(plane[-1]))
     legend([panel], ax is None)
     return figure_of(panel)
 

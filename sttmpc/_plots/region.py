@@ -12,7 +12,7 @@ from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
 from sttmpc._plots.geometry import outline
 from sttmpc._plots.limits import entry_bounds, shade_plane, view
-from sttmpc._plots.panels import figure_of, legend, note, panels
+from sttmpc._plots.panels import figure_of, legend, note, panels, set_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,14 +50,14 @@ def plot_region(d: Design, ax: Any, plane: list[int], at: Array) -> Figure:
     if not len(sets[0]):
         note(panel, "No start was found in this slice.\n\n")
 
-    panel.set_xlabel(f"x[{plane[0]}]")
+    set_label(panel.xaxis, problem.plant.names.state(plane[0]))
     if len(plane) == 2:
-        panel.set_ylabel(f"x[{plane[1]}]")
+        set_label(panel.yaxis, problem.plant.names.state(plane[1]))
     else:
         panel.set(ylim=(-1, 1), yticks=[])
     shade_plane(panel, problem.limits, plane, at)
     if len(others):
-        panel.set_title(_slice_name(d, others, at), fontsize="small")
+        panel.set_title(_slice_name(d, others, at), fontsize="small", parse_math=False)
     legend([panel], ax is None)
     return figure_of(panel)
 
@@ -115,7 +115,7 @@ def _fill(ax: Axes, points: Array, label: str, color: str) -> None:
 def _slice_name(d: Design, others: Any, at: Array) -> str:
     moved = others[at[others] != d.x_centre[others]]
     named = others if len(others) <= 4 else moved
-    parts = [f"x[{i}] = {at[i]:.4g}" for i in named[:4]]
+    parts = [f"{unpack(d).plant.names.state(i)} = {at[i]:.4g}" for i in named[:4]]
     if len(named) > 4:
         parts.append("…")
     elif len(named) < len(others):

@@ -10,7 +10,7 @@ import numpy as np
 from sttmpc._checks import Array
 from sttmpc._design.result import unpack
 from sttmpc._plots.limits import entry_bounds, shade_bounds
-from sttmpc._plots.panels import drawable, figure_of, legend, panels, stacked
+from sttmpc._plots.panels import drawable, figure_of, legend, panels, set_label, stacked
 from sttmpc._study.result import Study
 
 if TYPE_CHECKING:
@@ -42,7 +42,8 @@ def plot_fans(study: Study, ax: Any, states: Sequence[int]) -> Figure:
         for row, ref in zip(outputs, references, strict=False):
             if np.count_nonzero(row) == 1 and not is_held and row[i]:
                 panel.step(time, ref / row[i], "k--", where="post", lw=0.9, label="reference")
-        panel.set_ylabel(f"u[{i - n}]" if is_held else f"x[{i}]")
+        names = problem.plant.names
+        set_label(panel.yaxis, names.input(i - n) if is_held else names.state(i), wrap=True)
         panel.margins(x=0)
         shade_bounds(panel, [(low[i], high[i])])
     for panel in axes[-columns:]:

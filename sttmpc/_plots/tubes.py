@@ -8,6 +8,7 @@ from sttmpc._checks import Array
 from sttmpc._design.result import unpack
 from sttmpc._plots.geometry import shadow
 from sttmpc._runtime.run import Run
+from sttmpc._runtime.truth import affine_models
 
 
 class Tubes:
@@ -55,16 +56,19 @@ def plain_path(run: Run, steps: int) -> Array:
     plant, layout = unpack(run.design).plant, unpack(run.design).problem.layout
     model = run._plant
     if model is None:
-        model = np.column_stack(plant.prior.model(run.theta[-1]))
+        model = affine_models(plant, run.theta[-1:])[0]
+    model, E = np.hsplit(model, [model.shape[1] - len(plant.d_max)])
     x = np.zeros((steps + 1, plant.n))
     x[0] = run.x[0] - plant.x_op
     if run._noise is not None:
         x[1:] = run._noise[:steps]
+    if run.disturbance is not None:
+        x[1:] += (run.disturbance[:steps] - plant.d_op) @ E.T
     inputs = np.zeros((layout.past_inputs + 1, plant.m))  # newest first
     if run._u0 is not None:
         inputs[:] = run._u0 - plant.u_op
     with np.errstate(all="ignore"):
         for t in range(steps):
             inputs = np.vstack([run.design.K @ np.append(x[t], inputs[:-1]), inputs[:-1]])
-            x[t + 1] += model @ np.concatenate([x[t], inputs[plant.delay], [1]])
+            x[t + 1] += model @ np.concatenate([x[t], *inputs[plant.delay :][: plant.taps], [1]])
     return np.asarray(x + plant.x_op)

@@ -35,16 +35,16 @@ def is_near_a_limit(problem: Problem) -> bool:
     return bool((np.isfinite(widths) & (room < _NEAR * widths)).any())
 
 
+def rough_sizes(problem: Problem) -> Array:
+    """Return the sizes of typical states and inputs, before the centre is known."""
+    spans = _spans(problem)
+    return typical_sizes(problem, np.where(spans > 0, spans, np.inf))
+
+
 def find_centre(problem: Problem) -> Array:
     """Return the analytic centre of the first estimate's steady states within the limits."""
     plant, rows = problem.plant, problem.limits.rows
-    room = rows.room(plant.op)
-    widths = _widths(rows.at_rest, room)
-    # A one-sided limit through the operating point says nothing about size.
-    is_telling = np.abs(room) > _ROUNDING * np.abs(rows.at_rest) @ np.abs(plant.op)
-    spans = np.where((widths > 0) & (widths < np.inf), widths, np.abs(room) * is_telling)
-    sizes = typical_sizes(problem, np.where(spans > 0, spans, np.inf))
-
+    room, spans, sizes = rows.room(plant.op), _spans(problem), rough_sizes(problem)
     steady = sizes[:, None] * _steady_states(problem, sizes)
     slopes, left = rows.at_rest @ steady, room - np.abs(rows.on_x) @ plant.e_max
     spans = np.where(spans > 0, spans, np.abs(rows.at_rest) @ sizes)
@@ -54,6 +54,15 @@ def find_centre(problem: Problem) -> Array:
     if start is None:
         raise DesignError(_no_room(problem, slopes, left))
     return np.asarray(steady @ _analytic_centre(slopes, left, start))
+
+
+def _spans(problem: Problem) -> Array:
+    """Return a length for each limit; 0 for a one-sided one through the operating point."""
+    rows, op = problem.limits.rows, problem.plant.op
+    room = rows.room(op)
+    widths = _widths(rows.at_rest, room)
+    is_telling = np.abs(room) > _ROUNDING * np.abs(rows.at_rest) @ np.abs(op)
+    return np.where((widths > 0) & (widths < np.inf), widths, np.abs(room) * is_telling)
 
 
 def _widths(normals: Array, room: Array) -> Array:
@@ -70,8 +79,7 @@ def _widths(normals: Array, room: Array) -> Array:
 
 def _steady_states(problem: Problem, sizes: Array) -> Array:
     """Return orthonormal columns that span the steady states [x; u], in units of `sizes`."""
-    prior, n = problem.plant.prior, problem.plant.n
-    A, B, _ = prior.model(prior.theta0)
+    n, (A, B) = problem.plant.n, problem.plant.first_guess()
     balance = np.hstack([A - np.eye(n), B]) * sizes
     lengths = np.linalg.norm(balance, axis=1, keepdims=True)
     return np.linalg.svd(balance / np.where(lengths > 0, lengths, 1))[2][n:].T

@@ -15,7 +15,7 @@ class Layout(NamedTuple):
     states: int  # the plant's own
     readings: int  # the numbers that a step is given by the sensors
     inputs: int
-    delay: int  # the steps until an input acts
+    delay: int  # the steps until an input has acted in full
     past_inputs: int  # kept for the delay, and for limits on an input's change
 
     @property

@@ -1,7 +1,11 @@
-"""The limits on states, inputs and their rates."""
+"""The limits on states, inputs, their rates, outputs and further signals."""
 
 from __future__ import annotations
 
+import itertools
+import math
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +14,9 @@ import numpy as np
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
+from sttmpc._problem.plant import Outputs, Plant, system_outputs
+from sttmpc._problem.remainder import optional_rows
+from sttmpc._text import printable
 
 MOST_ROWS = 500
 HUGE = 1e30  # a limit beyond this is none
@@ -46,31 +53,66 @@ class Limits:
     du_max: Array
     F: Array
     G: Array
+    y_min: Array
+    y_max: Array
+    y_rows: Array  # the outputs that these are for, on [x; u]
+    z_min: Array
+    z_max: Array
+    plant: Plant
+
+    def y_label(self, index: int) -> str:
+        limited, tracked = Outputs(*np.hsplit(self.y_rows, [self.plant.n])), self.plant.outputs
+        is_tracked = np.array_equal(self.y_rows, np.hstack(tracked))
+        return self.plant.output_label(tracked if is_tracked else limited, index)
 
     @cached_property
     def rows(self) -> Rows:
         n, m = len(self.x_min), len(self.u_min)
-        unit, none = np.eye(n + m), np.zeros(m)
+        none = np.zeros(m)
         normals, bounds, names = [], [], []
-        for name, first in (("x_max", 0), ("x_min", 0), ("u_max", n), ("u_min", n)):
-            bound = getattr(self, name)
-            sign, relation = (1, "<=") if name.endswith("max") else (-1, ">=")
-            for i in np.flatnonzero(np.isfinite(bound)):
-                normals.append(np.append(sign * unit[first + i], none))
-                bounds.append(sign * bound[i])
-                names.append(f"{name[0]}[{i}] {relation} {bound[i]:g} ({name})")
+        for normal, bound, name in self._on_signals():
+            normals.append(np.append(normal, none))
+            bounds.append(bound)
+            names.append(name)
         for row, normal in enumerate(np.hstack([self.F, self.G])):
             if normal.any():
                 normals.append(np.append(normal, none))
                 bounds.append(1)
                 names.append(f"row {row} of F x + G u <= 1")
-        for i in np.flatnonzero(np.isfinite(self.du_max)):
+        for i in np.flatnonzero(np.isfinite(self.du_max)).tolist():
             for change in np.outer([1, -1], np.eye(m)[i]):
                 normals.append(np.concatenate([np.zeros(n), change, -change]))
                 bounds.append(self.du_max[i])
-                names.append(f"|du[{i}]| <= {self.du_max[i]:g} (du_max)")
+                is_named = self.plant.names.of("u", i)
+                signal = (
+                    f"the change of {self.plant.names.in_text('u', i)}"
+                    if is_named
+                    else f"|du[{i}]|"
+                )
+                names.append(f"{signal} <= {self.du_max[i]:g} (du_max)")
         on_x, on_u, on_before = np.hsplit(np.reshape(normals, (len(names), n + 2 * m)), [n, n + m])
         return Rows(on_x, on_u, on_before, np.array(bounds, dtype=float), names)
+
+    def _on_signals(self) -> Iterator[tuple[Array, float, str]]:
+        """Yield each finite side of x, u, y and z as a row on [x; u], its bound and its name."""
+        plant = self.plant
+        on_x, on_u = np.split(np.eye(plant.n + plant.m), [plant.n])
+        rows = {"x": on_x, "u": on_u, "y": self.y_rows, "z": plant.z_rows}
+        for symbol, side in itertools.product(rows, ("max", "min")):
+            bounds = getattr(self, f"{symbol}_{side}")
+            sign, relation = (1, "<=") if side == "max" else (-1, ">=")
+            for i in np.flatnonzero(np.isfinite(bounds)).tolist():
+                label = (
+                    plant.names.in_text(symbol, i) if symbol != "y" else _quoted(self.y_label(i))
+                )
+                name = f"{label} {relation} {bounds[i]:g} ({symbol}_{side})"
+                own = rows[symbol][plant.z_of_row == i] if symbol == "z" else rows[symbol][[i]]
+                if not own.any() and sign * bounds[i] <= 0:
+                    raise ValueError(
+                        f"The limit {printable(name)} is on a signal that is always zero."
+                    )
+                for row in _strictest(own[own.any(axis=1)], sign * bounds[i]):
+                    yield sign * row, sign * bounds[i], name
 
     def input_fields(self) -> dict[str, Array]:
         """Return the ranges and rates to which the core clips every input, whatever its status."""
@@ -80,12 +122,29 @@ class Limits:
         }
 
 
-def check_limits(n: int, m: int, given: dict[str, Any]) -> Limits:
+def _quoted(label: str) -> str:
+    return label if re.fullmatch(r"[xy]\[\d+\]", label) else f'"{label}"'
+
+
+def _strictest(rows: Array, bound: float) -> Array:
+    """Of rows that differ only by a positive factor, one implies the others."""
+    lengths = np.abs(rows).max(axis=1, keepdims=True, initial=0)
+    if len(rows) < 2 or not np.allclose(rows / lengths, rows[0] / lengths[0], 1e-13, 0):
+        return rows
+    return np.asarray(rows[[lengths.argmax() if bound > 0 else lengths.argmin()]])
+
+
+def check_limits(plant: Plant, given: dict[str, Any]) -> Limits:
     """Build the limits from the keywords of `design`."""
+    n, m, y_rows = plant.n, plant.m, _limited_outputs(plant, given)
+    signals = int(plant.z_of_row.max(initial=-1)) + 1
+    for name in () if signals else ("z_min", "z_max"):
+        if given.get(name) is not None and 0 not in check.shape(name, given[name]):
+            raise ValueError(f"{name} is given, but there is no z. Give Cz or Dz to sttmpc.model.")
     sides: dict[str, Array] = {}
-    for letter, size in (("x", n), ("u", m)):
-        low = _side(f"{letter}_min", given, size, -np.inf)
-        high = _side(f"{letter}_max", given, size, np.inf)
+    for letter, size in (("x", n), ("u", m), ("y", len(y_rows)), ("z", signals)):
+        low = bound_vector(f"{letter}_min", given.get(f"{letter}_min"), size, -np.inf)
+        high = bound_vector(f"{letter}_max", given.get(f"{letter}_max"), size, np.inf)
         for i in np.flatnonzero((low >= high) | (low >= HUGE) | (high <= -HUGE)):
             cure = "Swap them" if np.inf > low[i] > high[i] > -np.inf else "Leave room between them"
             raise ValueError(
@@ -94,14 +153,32 @@ def check_limits(n: int, m: int, given: dict[str, Any]) -> Limits:
             )
         sides |= {f"{letter}_min": low, f"{letter}_max": high}
 
-    du_max = _side("du_max", given, m, np.inf)
+    du_max = bound_vector("du_max", given["du_max"], m, np.inf)
     if (du_max <= 0).any():
         raise ValueError(f"du_max holds {du_max.min():g}; it needs entries above 0, or None.")
     F, G = _general(n, m, given["F"], given["G"])
-    return Limits(**sides, du_max=du_max, F=F, G=G)
+    return Limits(**sides, du_max=du_max, F=F, G=G, y_rows=y_rows, plant=plant)
 
 
-def _side(name: str, given: dict[str, Any], size: int, none: float) -> Array:
+def _limited_outputs(plant: Plant, given: dict[str, Any]) -> Array:
+    """Return what y_min and y_max are for: a system's outputs, or the readings, or else C x."""
+    if given.get("y_rows") is not None:
+        return optional_rows(given, "y_rows", plant.n + plant.m, MOST_ROWS)
+    sides = [name for name in ("y_min", "y_max") if given.get(name) is not None]
+    if not sides:
+        return np.zeros((0, plant.n + plant.m))
+    length = max(math.prod(check.shape(name, given[name])) for name in sides)
+    outputs = system_outputs(given, plant.n, plant.m) or plant.outputs
+    if length == plant.n > 1 and (outputs.size != length or outputs.C is plant.C):
+        return np.eye(plant.n, plant.n + plant.m)
+    if outputs.D.any() and plant.delay + plant.taps > 1:
+        raise ValueError(f"{sides[0]} cannot limit an output with both a dead time and a D.")
+    return np.hstack(outputs)
+
+
+def bound_vector(name: str, value: Any, size: int, none: float) -> Array:
+    """Check bounds, of which all or some may be None. That becomes the infinity `none`."""
+
     def filled(value: Any) -> Any:
         if isinstance(value, np.ndarray) and value.dtype == object and value.size <= size:
             value = value.tolist()
@@ -109,8 +186,8 @@ def _side(name: str, given: dict[str, Any], size: int, none: float) -> Array:
             return [filled(entry) for entry in value]
         return none if value is None else value
 
-    check.shape(name, given[name])  # refuses a list that holds itself
-    bound = check.vector(name, filled(given[name]), size, spread=True, finite=False)
+    check.shape(name, value)  # refuses a list that holds itself
+    bound = check.vector(name, filled(value), size, spread=True, finite=False)
     for i in np.flatnonzero(np.isnan(bound)):
         raise ValueError(f"{name}[{i}] is nan; it needs a number, or None or {none} for no limit.")
     return np.where(bound * np.sign(none) >= HUGE, none, bound)

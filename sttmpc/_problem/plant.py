@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
+from sttmpc._problem.names import Names, check_labels
 from sttmpc._problem.prior import Prior, check_prior, size_vector
+from sttmpc._problem.remainder import Remainder, check_remainder, optional_rows
+
+if TYPE_CHECKING:
+    from sttmpc._model.physical import PhysicalModel
 
 MOST_STATES = 60  # with the past inputs that a delay or a rate limit adds
 MOST_INPUTS = 20
@@ -30,6 +35,12 @@ class Outputs(NamedTuple):
     @property
     def is_state(self) -> bool:
         return np.array_equal(self.C, np.eye(self.C.shape[1])) and not self.D.any()
+
+    def state_of(self, index: int) -> int | None:
+        """Return the state that an output is, if it is one."""
+        row = np.append(self.C[index], self.D[index])
+        i = int(np.abs(self.C[index]).argmax())
+        return i if row[i] == 1 and np.count_nonzero(row) == 1 else None
 
     def of(self, x: Array, u: Array) -> Array:
         """Return y, or a row of it for each row of x and u."""
@@ -55,6 +66,41 @@ class Plant:
     # The outputs of the system that stood for A and B, unless they are its state or C is given.
     system_C: Array | None
     system_D: Array | None
+    names: Names
+    # The rest is for a plant from a model.
+    model: PhysicalModel | None
+    taps: int  # B has columns for inputs of this many ages, from `delay` on
+    remainder: Remainder
+    z_rows: Array  # on [x; u]. Their convex hull holds the true rows of the signals z.
+    z_of_row: Array  # which signal each is for
+
+    def arguments(self) -> dict[str, Any]:
+        """Return keywords from which `check_plant` makes this very plant again."""
+        given: dict[str, Any] = {"dA": None, "dB": None}
+        for part in (self, self.prior, self.remainder, self.names):
+            given |= {field.name: getattr(part, field.name) for field in fields(part)}
+        del given["prior"], given["remainder"], given["names"]
+        for name in ("theta_min", "theta_max"):
+            given[name] = given[name][: self.prior.model_size]
+        return given
+
+    def first_guess(self) -> tuple[Array, Array]:
+        """Return A and B at theta0, with the inputs of all ages as one."""
+        A, B, _ = self.prior.model(self.prior.theta0)
+        return A, B.reshape(self.n, self.taps, self.m).sum(axis=1)
+
+    def parameter_names(self) -> list[str]:
+        """Return a label for each entry of θ."""
+        labels = self.prior.names()
+        if self.model is not None:
+            labels[: self.prior.model_size] = self.model._ranges.uncertain
+        return labels + [self.names.disturbance(j) for j in self.prior.constants]
+
+    def output_label(self, goal: Outputs, index: int) -> str:
+        """Return the name of an output, or else that of the state which it is."""
+        state = goal.state_of(index)
+        own = self.names.of("y", index) if goal is self.outputs else None
+        return own or (f"y[{index}]" if state is None else self.names.state(state))
 
     @property
     def n(self) -> int:
@@ -68,6 +114,14 @@ class Plant:
     def readings(self) -> int:
         """How many numbers the sensors give."""
         return len(self.e_max)
+
+    @property
+    def d_max(self) -> Array:
+        return np.zeros(0) if self.model is None else self.model._d_max
+
+    @property
+    def d_op(self) -> Array:
+        return np.zeros(0) if self.model is None else self.model._d_op
 
     @property
     def op(self) -> Array:
@@ -97,8 +151,9 @@ class Plant:
 
 def check_plant(given: dict[str, Any]) -> Plant:
     """Build the plant from the keywords of `design`."""
-    A, B = check_matrices(given["A"], given["B"])
-    n, m = B.shape
+    taps = check.whole("taps", given.get("taps") or 1, 1, MOST_STATES)
+    A, B = check_matrices(given["A"], given["B"], taps)
+    n, m = len(A), B.shape[1] // taps
     sigma = None if given["sigma"] is None else size_vector("sigma", given["sigma"], n)
     w_max = size_vector("w_max", given["w_max"], n)
     if sigma is not None and given["w_max"] is None:
@@ -108,7 +163,13 @@ def check_plant(given: dict[str, Any]) -> Plant:
         for name, size in (("x_op", n), ("u_op", m))
     )
     C = None if given["C"] is None else _outputs(given["C"], n)
-    system = _system_outputs(given, n, m) if C is None else None
+    system = system_outputs(given, n, m) if C is None else None
+    outputs = len(C) if C is not None else system.size if system else n
+    model, z_rows = given.get("model"), optional_rows(given, "z_rows", n + m, 2000)
+    sizes = {"state": n, "input": m, "output": outputs}
+    sizes["disturbance"] = 0 if model is None else len(model._d_max)
+    labels = (check_labels(f"{k}s", given.get(f"{k}_names"), size) for k, size in sizes.items())
+    z_of_row = check.vector("z_of_row", given["z_of_row"] if len(z_rows) else (), len(z_rows))
     return Plant(
         prior=check_prior(A, B, given),
         x_op=x_op,
@@ -121,10 +182,16 @@ def check_plant(given: dict[str, Any]) -> Plant:
         C=C,
         system_C=system.C if system else None,
         system_D=system.D if system else None,
+        names=Names(*labels),
+        model=model,
+        taps=taps,
+        remainder=check_remainder(given, n, n + m * taps),
+        z_rows=z_rows,
+        z_of_row=z_of_row.astype(int),
     )
 
 
-def check_matrices(A: Any, B: Any) -> tuple[Array, Array]:
+def check_matrices(A: Any, B: Any, taps: int = 1) -> tuple[Array, Array]:
     """Return A and B. Their sizes are judged before anything is allocated."""
     shape = check.shape("A", A)
     if shape and shape == (shape[0], shape[0]) and shape[0] > MOST_STATES:
@@ -133,7 +200,7 @@ def check_matrices(A: Any, B: Any) -> tuple[Array, Array]:
         )
     A = check.square("A", A, MOST_STATES)
     n, m = check.matrix_shape("B", B, len(A), None)
-    if not 1 <= m <= MOST_INPUTS:
+    if m % taps or not 1 <= m // taps <= MOST_INPUTS:
         raise ValueError(
             f"B has {m:,} columns; it needs one for each of 1 to {MOST_INPUTS} inputs."
         )
@@ -150,7 +217,8 @@ def _outputs(value: Any, n: int) -> Array:
     return C
 
 
-def _system_outputs(given: dict[str, Any], n: int, m: int) -> Outputs | None:
+def system_outputs(given: dict[str, Any], n: int, m: int) -> Outputs | None:
+    """Return the outputs of the system that stood for A and B, unless they are its state."""
     C, D = given.get("system_C"), given.get("system_D")
     if C is None or 0 in check.shape("The system's C", C):
         return None

@@ -11,6 +11,7 @@ import numpy as np
 from sttmpc import _checks as check
 from sttmpc import _core
 from sttmpc._checks import Array
+from sttmpc._problem.remainder import optional_rows
 
 MOST_PARAMETERS = 1000
 MOST_FACES = 100
@@ -18,7 +19,10 @@ MOST_FACES = 100
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A(θ) = A + Σ θᵢ A_basis[i], likewise B. The entries of the bias come last in θ."""
+    """A(θ) = A + Σ θᵢ A_basis[i], likewise B.
+
+    After these parameters, θ has the entries of the bias, and then a model's constant disturbances.
+    """
 
     A: Array
     B: Array
@@ -30,6 +34,17 @@ class Prior:
     theta0: Array
     theta_A: Array  # (faces, parameters of A and B)
     theta_b: Array
+    # The rest is for a model.
+    powers: Array  # how each parameter of A and B stands for a physical one
+    constants: Any  # which of its disturbances are in θ
+    constant_max: Array
+    constant_basis: Array  # what each adds to x⁺
+    constant_duals: Array  # which turn its true effect on x⁺ into its entry of θ
+
+    @property
+    def bias_basis(self) -> Array:
+        """What each entry of θ after those of A and B adds to x⁺."""
+        return np.vstack([np.eye(len(self.A))[self.bias_max > 0], self.constant_basis])
 
     @property
     def model_size(self) -> int:
@@ -56,9 +71,13 @@ class Prior:
     def model(self, theta: Array) -> tuple[Array, Array, Array]:
         """Return A, B and the bias."""
         own = theta[: self.model_size]
-        bias = np.zeros(len(self.A))
-        bias[self.bias_max > 0] = theta[self.model_size :]
+        bias = theta[self.model_size :] @ self.bias_basis
         return self.A + (self.A_basis.T @ own).T, self.B + (self.B_basis.T @ own).T, bias
+
+    @property
+    def is_entrywise(self) -> bool:
+        """Whether several entries of A and B are uncertain, each on its own."""
+        return self.model_size > 1 and not any(name.startswith("theta") for name in self.names())
 
     def names(self) -> list[str]:
         """Return a label for each parameter: the entry that it is, if it is one."""
@@ -98,7 +117,8 @@ def check_prior(A: Array, B: Array, given: dict[str, Any]) -> Prior:
         middle = _inner_point(low, high, middle, faces, bounds)
 
     bias_max = size_vector("bias_max", given["bias_max"], len(A))
-    bias = bias_max[bias_max > 0]
+    of_model = _of_model(given, len(A), low, high)
+    bias = np.append(bias_max[bias_max > 0], of_model[2])
     size = len(low)
     low, high = np.append(low, -bias), np.append(high, bias)
     first = middle if given["theta0"] is None else given["theta0"]
@@ -114,7 +134,23 @@ def check_prior(A: Array, B: Array, given: dict[str, Any]) -> Prior:
             f"theta0 is outside the prior: row {i} of theta_A @ theta0 is "
             f"{faces[i] @ theta0[:size]:g}, above theta_b = {bounds[i]:g}. Move theta0 inside."
         )
-    return Prior(A, B, A_basis, B_basis, bias_max, low, high, theta0.clip(low, high), faces, bounds)
+    box = low, high, theta0.clip(low, high)
+    return Prior(A, B, A_basis, B_basis, bias_max, *box, faces, bounds, *of_model)
+
+
+def _of_model(given: dict[str, Any], n: int, low: Array, high: Array) -> list[Array]:
+    basis, duals = (optional_rows(given, f"constant_{name}", n, 100) for name in ("basis", "duals"))
+    powers, constants, most = (
+        check.vector(name, default if given.get(name) is None else given[name], size, spread=True)
+        for name, default, size in (
+            ("powers", 1, len(low)),
+            ("constants", 0, len(basis)),
+            ("constant_max", 0, len(basis)),
+        )
+    )
+    if ((powers != 1) & (low * high <= 0)).any() or len(duals) != len(basis):
+        raise ValueError("powers and constant_duals need to fit the prior.")
+    return [powers, constants.astype(int), check.non_negative("constant_max", most), basis, duals]
 
 
 def size_vector(name: str, value: Any, size: int) -> Array:

@@ -46,13 +46,10 @@ class Problem:
 
     def arguments(self) -> dict[str, Any]:
         """Return keywords from which `check_problem` makes this very problem again."""
-        prior = self.plant.prior
-        given: dict[str, Any] = {"dA": None, "dB": None}
-        for part in (self, self.plant, prior, self.limits):
+        given = self.plant.arguments()
+        for part in (self, self.limits):
             given |= {field.name: getattr(part, field.name) for field in fields(part)}
-        del given["plant"], given["prior"], given["limits"]
-        for name in ("theta_min", "theta_max"):
-            given[name] = given[name][: prior.model_size]
+        del given["plant"], given["limits"]
         return given
 
 
@@ -60,7 +57,7 @@ def check_problem(given: dict[str, Any]) -> Problem:
     """Check every keyword of `design`; `given` holds them all."""
     problem = _checked(given)
     for name, value in problem.arguments().items():
-        if isinstance(value, np.ndarray) and not name.startswith("system"):
+        if isinstance(value, np.ndarray) and name in given and not name.startswith("system"):
             _refuse_extremes(name, value, given)
     return problem
 
@@ -87,21 +84,22 @@ def _checked(given: dict[str, Any]) -> Problem:
     plant = check_plant(given)
     n, m = plant.n, plant.m
     N = check.whole("N", given["N"], 1, MOST_STEPS)
-    limits = check_limits(n, m, given)
+    limits = check_limits(plant, given)
     layout = _layout(plant, limits)
     _refuse_too_large(layout, N)
 
-    learning = _learning(given["learning"], plant.sigma, plant.e_max)
+    learning = _learning(given["learning"], plant)
     excitation = size_vector("excitation", given["excitation"], m)
     learns = learning != "off" and (plant.prior.theta_min < plant.prior.theta_max).any()
     if given["excitation"] is None and plant.sigma is not None and learns:
         excitation += n**0.25 * plant.sigma.max()
+    Q, R = _weights(given, plant)
     contraction = given["contraction"]
     return Problem(
         plant=plant,
         limits=limits,
-        Q=_weight("Q", given["Q"], n, definite=False),
-        R=_weight("R", given["R"], m, definite=True),
+        Q=Q,
+        R=R,
         N=N,
         K=None if given["K"] is None else _gain(given["K"], layout),
         tube=check.choice("tube", given["tube"], ("auto", "paper")),
@@ -117,8 +115,9 @@ def _checked(given: dict[str, Any]) -> Problem:
 
 
 def _layout(plant: Plant, limits: Limits) -> Layout:
-    past_inputs = max(plant.delay, int(limits.rows.on_before.any()))
-    return Layout(plant.n, plant.readings, plant.m, plant.delay, past_inputs)
+    delay = plant.delay + plant.taps - 1
+    past_inputs = max(delay, int(limits.rows.on_before.any()))
+    return Layout(plant.n, plant.readings, plant.m, delay, past_inputs)
 
 
 def _refuse_too_large(layout: Layout, N: int) -> None:
@@ -133,6 +132,19 @@ def _refuse_too_large(layout: Layout, N: int) -> None:
             f"N times the number of inputs is {N * layout.inputs:,}; the most is "
             f"{MOST_VARIABLES:,}. Shorten N, or sample more slowly."
         )
+
+
+def _weights(given: dict[str, Any], plant: Plant) -> tuple[Array, Array]:
+    """Return Q and R, with what Qy adds. It weighs C x and D u apart."""
+    has_Qy = given.get("Qy") is not None
+    Q = _weight("Q", 0 if has_Qy and given["Q"] is None else given["Q"], plant.n, definite=False)
+    R = _weight("R", given["R"], plant.m, definite=True)
+    if not has_Qy:
+        return Q, R
+    C, D = plant.outputs
+    Qy = _weight("Qy", given["Qy"], len(C), definite=False)
+    Q, R = Q + C.T @ Qy @ C, R + D.T @ Qy @ D
+    return (Q + Q.T) / 2, (R + R.T) / 2
 
 
 def _weight(name: str, value: Any, size: int, *, definite: bool) -> Array:
@@ -160,10 +172,16 @@ def _weight(name: str, value: Any, size: int, *, definite: bool) -> Array:
     return (weight + weight.T) / 2
 
 
-def _learning(value: Any, sigma: Array | None, e_max: Array) -> str:
+def _learning(value: Any, plant: Plant) -> str:
+    sigma, e_max = plant.sigma, plant.e_max
     learning = check.choice("learning", value, ("auto", "lse", "bounds", "both", "paper", "off"))
     if learning == "auto":
-        return "bounds" if sigma is None or e_max.any() else "lse"
+        return "bounds" if sigma is None or e_max.any() or plant.model is not None else "lse"
+    if learning in ("lse", "both", "paper") and plant.model is not None:
+        raise ValueError(
+            f"learning={learning!r} is not valid with sttmpc.model: its disturbances and curvature "
+            "need not have zero mean, so that box could lose the true plant. Use learning='bounds'."
+        )
     if learning in ("lse", "both", "paper") and e_max.any():
         raise ValueError(
             f"learning={learning!r} is not valid with e_max: measurement error biases least "

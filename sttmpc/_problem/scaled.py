@@ -59,7 +59,8 @@ class Scaled:
     def tracks(self) -> bool:
         """Whether plans end in a free steady state even before a reference is given."""
         plant = self.plant
-        return plant.C is not None or bool(plant.prior.bias_max.any()) or self.is_off_centre
+        has_offsets = plant.model is not None or bool(plant.prior.bias_max.any())
+        return plant.C is not None or has_offsets or self.is_off_centre
 
     @property
     def holds_setpoints(self) -> bool:
@@ -92,13 +93,27 @@ class Scaled:
         if self.e.any():
             for part in (self.base, *self.bases):
                 reach += np.abs(rows @ part[own, own]) @ self.e
+        if not (remainder := self.plant.remainder).is_empty:
+            reach += remainder.noise_along(rows / self.x_scale)
+            reach += self.curvature_along(T) @ np.abs(self.curved[:, own]) @ self.e
         return np.asarray(reach)
+
+    @cached_property
+    def curved(self) -> Array:
+        """The signals, on [z; u], that the plant's curvature is proportional to."""
+        return self._on_state(*np.hsplit(self.plant.remainder.curved, [self.states]))
+
+    def curvature_along(self, T: Array) -> Array:
+        """Return the most that each curved signal adds to each row of T, for a magnitude of 1."""
+        return self.plant.remainder.curvature_along(T[:, self.layout.own] / self.x_scale)
 
     @cached_property
     def disturbance(self) -> Array:
         """A bound on each entry of all that is added to z at the centre: noise, error and θ."""
-        at_centre = self.bases @ np.concatenate([self.z_centre, self.u_centre, [1]])
-        return np.asarray(self.noise_along(np.eye(self.n)) + np.abs(at_centre).sum(0))
+        centre, unit = np.append(self.z_centre, self.u_centre), np.eye(self.n)
+        from_theta = np.abs(self.bases @ np.append(centre, 1)).sum(0)
+        from_curvature = self.curvature_along(unit) @ np.abs(self.curved @ centre)
+        return np.asarray(self.noise_along(unit) + from_theta + from_curvature)
 
     @cached_property
     def vertices(self) -> Array | None:
@@ -132,6 +147,7 @@ class Scaled:
             "m": self.m,
             "p": len(self.index),
             "AB": self.base[:, :-1],
+            "curved": self.curved,
             "term_parameters": parameters,
             "term_rows": rows,
             "term_columns": columns,
@@ -151,6 +167,7 @@ class Scaled:
             "G": self.G,
             "limit_bounds": self.bounds,
             "limit_lags": self.lags,
+            "curvature": self.curvature_along(T),
             "op_size": self.op_size,
             "noise": self.noise_along(T),
             "excitation": 3 * self.problem.excitation / self.u_scale,
@@ -160,6 +177,7 @@ class Scaled:
     def lags(self) -> Array:
         """For each limit, how many of the first stages no plan can influence."""
         links = (self.base != 0) | self.bases.any(axis=0)
+        links[:, :-1] |= self.curvature_along(np.eye(self.n)) @ np.abs(self.curved) > 0
         lags, moved = np.zeros(len(self.F)), links[:, self.n : -1].any(axis=1)
         waiting = ~self.G.any(axis=1)
         for _ in range(self.problem.N):
@@ -168,14 +186,19 @@ class Scaled:
             moved = moved | links[:, : self.n][:, moved].any(axis=1)
         return lags
 
+    def _on_state(self, on_x: Array, on_inputs: Array) -> Array:
+        """Turn rows on x and on the acting inputs, or stacks of them, into rows on [z; u]."""
+        rows, layout = np.zeros((*on_x.shape[:-1], self.n + self.m)), self.layout
+        rows[..., layout.own] = on_x * self.x_scale
+        for tap, on_u in enumerate(np.split(on_inputs, self.plant.taps, axis=-1)):
+            rows[..., layout.input_of_age(self.plant.delay + tap)] = on_u * self.u_scale
+        return rows
+
     def _lift(self, A: Array, B: Array, bias: Array) -> Array:
-        """Scale [A B bias], or a stack of them, and put B where the delayed input is."""
+        """Scale [A B bias], or a stack of them, and give it rows for the past inputs."""
         lifted = np.zeros((*A.shape[:-2], self.n, self.n + self.m + 1))
-        layout = self.layout
-        own = lifted[..., layout.own, :]
-        own[..., layout.own] = A * self.x_scale
-        own[..., layout.input_of_age(layout.delay)] = B * self.u_scale
-        own[..., -1] = bias
+        own = lifted[..., self.layout.own, :]
+        own[..., :-1], own[..., -1] = self._on_state(A, B), bias
         own /= self.x_scale[:, None]
         return lifted
 
@@ -187,7 +210,7 @@ class Scaled:
         for age in range(layout.past_inputs):
             self.base[layout.input_of_age(age + 1), layout.input_of_age(age)] = np.eye(self.m)
 
-        biases = np.eye(states)[prior.bias_max > 0]
+        biases = prior.bias_basis
         padding = ((0, len(biases)), (0, 0), (0, 0))
         bases = half[:, None, None] * self._lift(
             np.pad(prior.A_basis, padding),

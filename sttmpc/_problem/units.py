@@ -19,7 +19,7 @@ def typical_sizes(problem: Problem, room: Array) -> Array:
     """Return the sizes of the n states, then of the m inputs. `room` is each limit's distance."""
     plant, rows = problem.plant, problem.limits.rows
     n = plant.n
-    A, B, _ = plant.prior.model(plant.prior.theta0)
+    A, B = plant.first_guess()
     A = A / max(1.0, np.abs(np.linalg.eigvals(A)).max())
     powers = [np.eye(n)]
     for _ in range(max(n, min(problem.N, 20)) - 1):
@@ -34,6 +34,8 @@ def typical_sizes(problem: Problem, room: Array) -> Array:
     u = np.where(np.isfinite(u), u, np.diag(problem.R) ** -0.5)
 
     disturbance = plant.w_max + plant.e_max + plant.prior.bias_max
+    disturbance += plant.remainder.noise_along(np.eye(n))
+    disturbance += plant.prior.constant_max @ np.abs(plant.prior.constant_basis)
     reached = from_inputs @ u + len(powers) * from_states @ disturbance
     if problem.x0 is not None:
         reached = np.maximum(reached, np.abs(problem.x0 - plant.x_op))

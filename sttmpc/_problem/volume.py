@@ -45,7 +45,15 @@ def _part_inside(faces: Array, bounds: Array, low: Array, high: Array) -> float:
         points = np.random.default_rng(0).uniform(-1, 1, (20_000, size))
         return float((points @ faces.T <= bounds).all(axis=1).mean())
     no_terms = dict.fromkeys(("term_parameters", "term_rows", "term_columns", "term_values"), ())
-    prior = {"n": 1, "m": 1, "AB": (0, 0), "p": size, "faces": faces, "face_bounds": bounds}
+    prior = {
+        "n": 1,
+        "m": 1,
+        "AB": (0, 0),
+        "curved": (),
+        "p": size,
+        "faces": faces,
+        "face_bounds": bounds,
+    }
     corners = _core.vertices(prior | no_terms, -np.ones(size), np.ones(size), 4096)
     if corners is None:
         return 0.0

@@ -18,6 +18,7 @@ from sttmpc._problem.plant import Plant
 from sttmpc._runtime.controller import Controller, Status, core_of, new_controller
 from sttmpc._runtime.recorder import Recorder
 from sttmpc._runtime.run import Run
+from sttmpc._runtime.truth import Truth, model_width, physical_thetas
 
 
 class Experiment(NamedTuple):
@@ -28,9 +29,11 @@ class Experiment(NamedTuple):
     steps: int
     ref: Array | None  # one row, or one for each step
     noise: Array | None = None  # by default it is drawn
+    disturbance: Array | None = None  # less d_op, one row or one for each step; likewise
 
     def fields(self, plant: Plant) -> dict[str, Any]:
         """Return what the core's Experiment reads."""
+        rates = np.zeros(0) if plant.model is None else plant.model._d_rate
         return {
             "x0": self.x0,
             "u0": self.u0,
@@ -38,18 +41,14 @@ class Experiment(NamedTuple):
             "ref": () if self.ref is None else self.ref,
             "ref_size": plant.outputs.size if self.ref is None else self.ref.shape[1],
             "noise": () if self.noise is None else self.noise,
+            "disturbance": () if self.disturbance is None else self.disturbance,
+            "d_max": plant.d_max,
+            "d_rate": np.where(rates < np.inf, rates, -1) if len(rates) else (),
+            "taps": plant.taps,
             "w_max": plant.w_max,
             "e_max": plant.e_max,
             **({} if plant.sigma is None else {"sigma": plant.sigma}),
         }
-
-
-class Truth(NamedTuple):
-    """The simulated plant, as far as it is known."""
-
-    theta: Array | None = None
-    model: Array | None = None  # [A B bias]
-    function: Callable[[Array, Array], Any] | None = None  # in place of the model
 
 
 class Seeds(NamedTuple):
@@ -58,10 +57,6 @@ class Seeds(NamedTuple):
     seed: int
     run: int
     excitation: int
-
-
-def truth_for(plant: Plant, theta: Array) -> Truth:
-    return Truth(theta, np.column_stack(plant.prior.model(theta)))
 
 
 def can_start(d: Design, experiment: Experiment) -> bool:
@@ -84,14 +79,17 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
     """Return the run. If `strict`, raise InfeasibleError where the first step is relaxed."""
     certified, ref = unpack(d), experiment.ref
     plant = certified.plant
-    groups = ["simulation", "plans"] + ["reference"] * (ref is not None)
+    groups = ["simulation", "readings", "plans"] + ["reference"] * (ref is not None)
+    groups += ["disturbances"] * (len(plant.d_max) > 0 and truth.function is None)
     groups += ["tracking"] * (certified.scaled.tracks or ref is not None)
     recorder = Recorder(d, experiment.steps, groups, 0 if ref is None else ref.shape[1])
     c = new_controller(d, seeds.excitation, experiment.u0)
+    models = np.zeros((1, plant.n, model_width(plant))) if truth.models is None else truth.models
     has_started = _core.run_closed_loop(
         core_of(c),
         experiment.fields(plant),
-        np.zeros((plant.n, plant.n + plant.m + 1)) if truth.model is None else truth.model,
+        models.reshape(len(models), -1),
+        np.zeros(0) if truth.first_disturbance is None else truth.first_disturbance,
         seeds.seed,
         seeds.run,
         recorder.written_by("controller", "loop"),
@@ -103,9 +101,24 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
         raise start_error(d, experiment)
     if ref is not None:
         recorder.arrays["ref"][:] = ref
-    known = {"u0": experiment.u0.copy(), "true_theta": truth.theta, "true_plant": truth.model}
-    recorder.arrays |= {name: values for name, values in known.items() if values is not None}
+    recorder.arrays["u0"] = experiment.u0.copy()
+    _record_truth(recorder.arrays, plant, truth)
     return recorder.finish()
+
+
+def _record_truth(arrays: dict[str, Array], plant: Plant, truth: Truth) -> None:
+    theta, steps = truth.theta, len(arrays["u"])
+    if truth.models is not None and len(truth.models) == 1:
+        arrays["true_plant"] = truth.models[0]
+        if theta is None and truth.values is not None:
+            first = arrays.get("disturbance", np.zeros((0, 0)))[:1].sum(axis=0, keepdims=True)
+            theta = physical_thetas(plant, truth.values, truth.models, first)[0]
+    if theta is not None and np.isfinite(theta).all():
+        arrays["true_theta"] = theta
+    if truth.values is not None:
+        arrays["true_parameters"] = np.broadcast_to(truth.values, (steps, truth.values.shape[1]))
+    if "disturbance" in arrays:
+        arrays["disturbance"] += plant.d_op
 
 
 def _checked(function: Callable[[Array, Array], Any], n: int) -> Callable[[Array, Array], Array]:

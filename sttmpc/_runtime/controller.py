@@ -16,6 +16,8 @@ from sttmpc import _checks as check
 from sttmpc import _core
 from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
+from sttmpc._model.base import Model
+from sttmpc._model.learned import Estimate, estimates, narrowed
 from sttmpc._runtime.full_qp import full_qp, solve_full_qp
 from sttmpc._runtime.references import reference_size
 from sttmpc._text import counted, printable
@@ -171,6 +173,16 @@ class Controller:
     def theta_max(self) -> Array:
         """The upper corner of that box."""
         return np.asarray(self._core.knowledge()[2])
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        """Name → (estimate, low, high), in the parameter's own units. The bounds hold the truth."""
+        return estimates(unpack(self._design).plant, *self._core.knowledge())
+
+    @property
+    def model(self) -> Model:
+        """The plant with its ranges narrowed to those bounds, to `design` with again."""
+        return narrowed(unpack(self._design).plant, *self._core.knowledge())
 
     @property
     def v(self) -> Array:

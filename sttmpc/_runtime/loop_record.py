@@ -45,7 +45,7 @@ class LoopRecord:
     def __init__(self, c: Controller, steps: int | None, keep: Any, has_ref: bool) -> None:
         self._controller, self._core = c, core_of(c)
         self._earlier, self._ref = self._core.steps(), self._core.reference()
-        groups = ["real time", "plans"] + ["tracking", "reference"] * (
+        groups = ["real time", "readings", "plans"] + ["tracking", "reference"] * (
             has_ref or self._core.tracks()
         )
         size = step_bytes(c.design, groups, len(self._ref))
@@ -65,7 +65,8 @@ class LoopRecord:
 
     def reading(self, x: Array, time: float, jitter: float) -> None:
         arrays, row = self._arrays, self.written % self._rows
-        arrays["x"][row], arrays["time"][row], arrays["jitter"][row] = x, time, jitter
+        arrays["x"][row] = arrays["y"][row] = x
+        arrays["time"][row], arrays["jitter"][row] = time, jitter
         self._readings = self.written + 1
 
     def step(self, x: Array, ref: Array | None) -> Array:

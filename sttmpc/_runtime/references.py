@@ -15,23 +15,25 @@ def reference_size(plant: Plant, name: str, value: Any) -> int:
     return plant.goal_for(math.prod(check.shape(name, value))).size
 
 
-def reference_table(plant: Plant, ref: Any, steps: int | None, *, finite: bool = True) -> Array:
+def reference_table(
+    plant: Plant, ref: Any, steps: int | None, *, finite: bool = True, name: str = "ref"
+) -> Array:
     """Return one row, or one for each of `steps`, where None is any number.
 
     A single reference must be finite in any case.
     """
-    shape = check.shape("ref", ref)
+    shape = check.shape(name, ref)
     count, is_flat = math.prod(shape), sum(length > 1 for length in shape) <= 1
     sizes = [goal.size for goal in reversed(plant.goals)]
     if is_flat and count in sizes and not (len(shape) == 2 and shape == (steps, sizes[0])):
-        return check.array("ref", ref).reshape(1, count)
+        return check.array(name, ref).reshape(1, count)
     for size in sizes:
         rows = (count, 1) if is_flat and size == 1 else shape
         if rows[1:] == (size,) and steps in (None, rows[0]):
-            return check.array("ref", ref, finite=finite).reshape(rows)
+            return check.array(name, ref, finite=finite).reshape(rows)
     what = "state" if plant.outputs.is_state else "output"
     check.refuse_shape(
-        "ref",
+        name,
         ref,
         f"shape ({sizes[0]},), an entry for each {what}, or "
         f"({'any' if steps is None else steps}, {sizes[0]}) for a reference at each step",

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from sttmpc import _core
 from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
+from sttmpc._model.learned import Estimate, estimates
 from sttmpc._problem.volume import volume_fractions
 from sttmpc._runtime.controller import STATUSES, Status
+from sttmpc._runtime.derived import tracking_lines
 from sttmpc._runtime.signals import SIGNALS, Signals
 from sttmpc._runtime.verdict import judge_fields
 from sttmpc._text import counted, summary
@@ -28,6 +30,10 @@ class Run(Signals):
     design : Design
     x : ndarray, shape (steps + 1, n)
     u : ndarray, shape (steps, m)
+    y : ndarray of shape (steps + 1, n), or None
+        The readings. Only a run from a file of format version 1 has none.
+    disturbance : ndarray of shape (steps, disturbances), or None
+        From the simulation of a model with E.
     theta, theta_min, theta_max : ndarray, shape (steps + 1, p)
         Row k holds what is known after k transitions.
     step_time : ndarray, shape (steps,)
@@ -57,6 +63,11 @@ class Run(Signals):
     def status(self) -> NDArray[np.str_]:
         """Each step's status, shape (steps,)."""
         return np.array([str(status) for status in STATUSES])[self._codes]
+
+    @cached_property
+    def parameters(self) -> dict[str, Estimate]:
+        """Name → (estimate, low, high), as a controller's, each of shape (steps + 1,)."""
+        return estimates(unpack(self.design).plant, self.theta, self.theta_min, self.theta_max)
 
     @cached_property
     def volume(self) -> Array:
@@ -90,7 +101,16 @@ class Run(Signals):
             "limits": broken if self.violations else "kept",
             "cost": f"{np.nansum(self.cost):.6g}",
         }
-        if self.theta.shape[1]:
+        if self.ref is not None:
+            with np.errstate(all="ignore"):
+                lines["tracking"] = "\n".join(tracking_lines(self)) or "no readings"
+        if (model := unpack(self.design).plant.model) is not None and model._ranges.uncertain:
+            found = {name: self.parameters[name] for name in model._ranges.uncertain}
+            lines["learned"] = "\n".join(
+                f"{name} = {best[-1]:.4g}, from {low[-1]:.4g} to {high[-1]:.4g}"
+                for name, (best, low, high) in found.items()
+            )
+        elif self.theta.shape[1]:
             scaled = unpack(self.design).scaled
             last = volume_fractions(scaled, self.theta_min[-1:], self.theta_max[-1:])
             lines["theta set"] = f"{100 * last[0]:.3g} % of the prior's volume"

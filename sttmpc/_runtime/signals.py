@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sttmpc._checks import Array
 from sttmpc._design.certified import Certified
+from sttmpc._runtime.truth import model_width
 
 PLANNED = 100  # steps whose plans are kept, for drawing their tubes
 
@@ -27,6 +28,7 @@ class Signal(NamedTuple):
     in_csv: bool = False
     plotted: bool = False  # in a panel for each entry
     steady: str | None = None  # the signal that is drawn as its steady state
+    symbol: str | None = None  # by which the plant's Names know its entries
 
     @property
     def rows(self) -> str:
@@ -39,17 +41,20 @@ class Signal(NamedTuple):
 
 def lengths(certified: Certified, steps: int, ref_size: int = 0) -> dict[str, int]:
     """Return the length of each axis, for a run of so many steps."""
-    n, m = certified.plant.n, certified.plant.m
+    plant = certified.plant
     return {
         "steps": steps,
         "samples": steps + 1,
         "planned": min(steps, PLANNED),
-        "n": n,
-        "m": m,
-        "p": len(certified.plant.prior.theta0),
+        "n": plant.n,
+        "m": plant.m,
+        "readings": plant.readings,
+        "d": len(plant.d_max),
+        "parameters": 0 if plant.model is None else len(plant.model._ranges.names),
+        "p": len(plant.prior.theta0),
         "stages": certified.problem.N + 1,
         "ref": ref_size,
-        "n+m+1": n + m + 1,
+        "width": model_width(plant),
     }
 
 
@@ -63,9 +68,19 @@ class Signals:
     """The arrays of a `Run`, which describes the public ones."""
 
     x: Array = _signal(
-        "samples n", source="loop", finite=False, in_csv=True, plotted=True, steady="x_steady"
+        "samples n",
+        source="loop",
+        finite=False,
+        in_csv=True,
+        plotted=True,
+        steady="x_steady",
+        symbol="x",
     )
-    u: Array = _signal("steps m", in_csv=True, plotted=True, steady="u_steady")
+    u: Array = _signal("steps m", in_csv=True, plotted=True, steady="u_steady", symbol="u")
+    disturbance: Array | None = _signal(
+        "steps d", "disturbances", source="loop", in_csv=True, plotted=True, symbol="d"
+    )
+    y: Array | None = _signal("samples readings", "readings", source="loop", finite=False)
     ref: Array | None = _signal("steps ref", "reference", source="python", in_csv=True)
     _codes: NDArray[np.uint8] = _signal("steps", name="status", in_csv=True)
     theta: Array = _signal("samples p", in_csv=True)
@@ -81,9 +96,10 @@ class Signals:
     # For drawing tubes: the first steps' plans, and the excitation's levels.
     _plans: Array | None = _signal("planned stages m", "plans", finite=False)
     _levels: Array | None = _signal("planned", "plans")
-    # From a simulation, where they are known: the true θ, the true [A B bias] and the noise.
+    # From a simulation, where they are known: the true θ, [A B bias E], parameters and noise.
     _theta: Array | None = _signal("p", "true theta", name="true_theta", source="python")
-    _plant: Array | None = _signal("n n+m+1", "true plant", name="true_plant", source="python")
+    _plant: Array | None = _signal("n width", "true plant", name="true_plant", source="python")
+    _true_parameters: Array | None = _signal("steps parameters", "true parameters", source="python")
     _noise: Array | None = _signal("steps n", "simulation", source="loop")
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
 from sttmpc._problem.plant import Plant
-from sttmpc._runtime.closed_loop import Experiment, Seeds, Truth, can_start, close_loop, truth_for
+from sttmpc._runtime.closed_loop import Experiment, Seeds, can_start, close_loop
 from sttmpc._runtime.controller import check_seed
 from sttmpc._runtime.references import reference_table
 from sttmpc._runtime.run import Run
+from sttmpc._runtime.truth import Truth, affine_models, physical_models
 
 
 def feasible(
@@ -63,6 +65,8 @@ def simulate(
     ref: ArrayLike | None = None,
     u0: ArrayLike | None = None,
     strict: bool = True,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    disturbance: ArrayLike | None = None,
 ) -> Run:
     """Run the controller against a plant.
 
@@ -73,7 +77,7 @@ def simulate(
         The start state. With `e_max`, every later state is measured with a uniform error.
     steps : int
     theta : array_like, shape (p,)
-        The true parameters. By default `d.theta0`.
+        The true parameters. By default `d.theta0`. For a design from `model`, use `parameters`.
     plant : (A, B), or function (x, u) -> next x
         The true plant, in place of `theta`. Matrices act about the operating point; a function
         takes and gives the plant's own units. Either gets the input after the design's `delay`,
@@ -90,6 +94,12 @@ def simulate(
     strict : bool
         With False, it also runs from a start that has no guarantee, and shows the recovery. The
         steps are "relaxed" until a robust plan exists.
+    parameters : dict
+        For a design from `model`: name → the true value, or one for each step. The rest are at
+        the middle of their ranges. The plant is then the model itself, sampled exactly.
+    disturbance : array_like, shape (disturbances,) or (steps, disturbances)
+        The model's d. By default it is random within `d_max` and `d_rate`, or `d_op` if `noise` is
+        given.
 
     Returns
     -------
@@ -116,16 +126,53 @@ def simulate(
     experiment = Experiment(
         start, known.check_u0(u0), steps, references, _noise(known, noise, steps)
     )
-    truth = _truth(known, theta, plant)
+    if disturbance is not None or noise is not None:
+        experiment = experiment._replace(disturbance=check_disturbance(known, disturbance, steps))
+    truth = _truth(known, steps, theta, plant, parameters)
+    if truth.function is not None and disturbance is not None:
+        raise ValueError("A function for plant has no E. Add the disturbance inside it.")
     return close_loop(d, experiment, truth, Seeds(seed, 0, seed), check.flag("strict", strict))
 
 
-def _truth(known: Plant, theta: Any, plant: Any) -> Truth:
+def check_disturbance(plant: Plant, value: Any, steps: int) -> Array | None:
+    """Return d - d_op as one row, or one for each step. None stands for d_op."""
+    size = len(plant.d_max)
+    if not size:
+        if value is not None:
+            raise ValueError(
+                "disturbance is given, but the plant has no E. Give it to sttmpc.model."
+            )
+        return None
+    if value is None or math.prod(check.shape("disturbance", value)) in (1, size):
+        d = plant.d_op if value is None else check.vector("disturbance", value, size, spread=True)
+        return np.asarray(d - plant.d_op)[None]
+    return check.matrix("disturbance", value, steps, size) - plant.d_op
+
+
+def refuse_rival_truths(plant: Plant, /, **given: Any) -> None:
+    """Allow one of the arguments that say what the true plant is."""
+    names = [name for name, value in given.items() if value is not None]
+    if len(names) > 1:
+        raise ValueError(
+            f"{names[0]} and {names[1]} both say what the true plant is; give one of them."
+        )
+    if "parameters" in names and plant.model is None:
+        raise ValueError("parameters is for a design from sttmpc.model. Give theta.")
+
+
+def _truth(known: Plant, steps: int, theta: Any, plant: Any, parameters: Any) -> Truth:
+    refuse_rival_truths(known, theta=theta, plant=plant, parameters=parameters)
+    if plant is None and theta is None and known.model is not None:
+        values = known.model._ranges.chosen({} if parameters is None else parameters, steps or 1)
+        return Truth(models=physical_models(known, values), values=values)
     if plant is None:
-        prior = known.prior
-        return truth_for(known, prior.theta0 if theta is None else prior.complete("theta", theta))
-    if theta is not None:
-        raise ValueError("theta and plant both say what the true plant is; give one of them.")
+        true = known.prior.theta0 if theta is None else known.prior.complete("theta", theta)
+        return Truth(true, affine_models(known, true[None]))
+    if known.taps > 1:
+        raise ValueError(
+            "plant gets one delayed input, but this model's dead times differ or are not whole "
+            "steps. Give parameters, or step a controller yourself."
+        )
     if hasattr(plant, "A") and hasattr(plant, "B"):
         raise TypeError("plant is a system; pass its sampled matrices as plant=(A, B).")
     if callable(plant):
@@ -137,7 +184,8 @@ def _truth(known: Plant, theta: Any, plant: Any) -> Truth:
         )
     n, m = known.n, known.m
     A, B = check.matrix("plant's A", plant[0], n, n), check.matrix("plant's B", plant[1], n, m)
-    return Truth(model=np.column_stack([A, B, np.zeros(n)]))
+    E = np.zeros((n, 0)) if known.model is None else known.model._middle_E
+    return Truth(models=np.column_stack([A, B, np.zeros(n), E])[None])
 
 
 def _noise(plant: Plant, noise: Any, steps: int) -> Array | None:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
+from sttmpc._problem.names import Names
 from sttmpc._runtime.controller import Controller, controller, core_of
 
 _SNAPSHOTS = 16
@@ -48,7 +49,8 @@ def to_control(
     u0 : array_like, shape (m,)
         The input before the first step, as in `controller`.
     inputs, outputs : list of str
-        Names for the signals. By default x[0], x[1], …, then ref[0], …; and u[0], ….
+        Names for the signals. By default those given to `model`, and else x[0], x[1], …, then
+        ref[0], …; and u[0], ….
     name : str
         The system's name.
 
@@ -82,26 +84,27 @@ def to_control(
     plant = unpack(d).plant
     # The number of names tells what the references are for, if there is a choice.
     named = len(inputs) - plant.readings if isinstance(inputs, list | tuple) else 0
-    references = _numbered("ref", plant.goal_for(named).size if ref else 0)
+    goal = plant.goal_for(named)
+    names = Names() if plant.model is None else plant.names
+    readings = [names.label("x", i) for i in range(plant.readings)]
+    labels = (plant.output_label(goal, k) for k in range(goal.size))
+    is_named = names.state_names or names.output_names
+    references = [f"ref {label}" if is_named else f"ref[{k}]" for k, label in enumerate(labels)]
     # Plain functions, which copies of the system share, so that its states hold for them too.
     return control.nlsys(
         lambda t, state, signals, params: [histories.extend(state[0], signals)],
         lambda t, state, signals, params: histories.output(state[0], signals),
-        inputs=_labels("inputs", inputs, _numbered("x", plant.readings) + references),
-        outputs=_labels("outputs", outputs, _numbered("u", plant.m)),
+        inputs=_labels("inputs", inputs, readings + (references if ref else [])),
+        outputs=_labels("outputs", outputs, [names.label("u", j) for j in range(plant.m)]),
         states=["history"],
         dt=d.dt or True,
         name=name,
     )
 
 
-def _numbered(base: str, count: int) -> list[str]:
-    return [f"{base}[{i}]" for i in range(count)]
-
-
 def _labels(name: str, given: Any, default: list[str]) -> list[str]:
     if given is None:
-        return default
+        return [label.replace(".", "_") for label in default]  # python-control allows no dot
     labels = list(given) if isinstance(given, list | tuple) else [given]
     if not all(isinstance(label, str) for label in labels):
         raise TypeError(f"{name} must be a list of names, but got {given!r}.")

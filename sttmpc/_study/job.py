@@ -14,7 +14,7 @@ from sttmpc._checks import Array
 from sttmpc._design.certified import Certified
 from sttmpc._runtime.closed_loop import Experiment
 from sttmpc._runtime.verdict import judge_fields
-from sttmpc._study.prior import prior_fields
+from sttmpc._study.population import Population
 
 _MOST_WINDOWS = 500  # in time, for a fan
 _MOST_SAMPLED = 1000  # trajectories, for its quantiles
@@ -31,42 +31,51 @@ class Job:
     frozen: dict[str, Any]  # the design without learning; empty unless the study compares
     settings: dict[str, Any]
     seed: int
+    population: Population
 
     @cached_property
     def core(self) -> _core.Study:
         return _core.Study(self.design, self.frozen, self.settings, self.seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.design, self.frozen, self.settings, self.seed)
+        return Job, (self.design, self.frozen, self.settings, self.seed, self.population)
+
+    @property
+    def calls_the_user(self) -> bool:
+        """Whether `plants` calls a function of the user's, which stays in the calling thread."""
+        model = self.population.plant.model
+        return model is not None and model._has_function
+
+    def plants(self, runs: range) -> Array:
+        """Return a row for each run, as the core's Study takes it."""
+        parts = self.population.plants(self.core.draws(runs.start, len(runs)))
+        return np.hstack([part.reshape(len(runs), -1) for part in parts])
 
 
 def make_job(
-    d: Certified, experiment: Experiment, *, seed: int, theta: Array | None, compare: bool
+    d: Certified, experiment: Experiment, population: Population, *, seed: int, compare: bool
 ) -> Job:
     """Describe the runs."""
     prior, n, m, steps = d.plant.prior, d.plant.n, d.plant.m, experiment.steps
-    bases = np.zeros((len(prior.theta0), n, n + m + 1))
-    bases[: prior.model_size, :, :-1] = np.concatenate([prior.A_basis, prior.B_basis], axis=2)
-    bases[prior.model_size :, :, -1] = np.eye(n)[prior.bias_max > 0]
     stride = -(-steps // _MOST_WINDOWS)
     marks = 2 ** np.arange(0, np.log2(steps) if compare else 0, 1 / _MARKS_PER_DOUBLING)
     settings = {
         **experiment.fields(d.plant),
         **judge_fields(d),
-        **prior_fields(d.scaled, theta),
+        **population.fields(d.scaled),
         "stride": stride,
         "sampled": min(_MOST_SAMPLED, _MOST_SAMPLED_NUMBERS // ((steps // stride + 2) * (n + m))),
         "marks": np.unique(np.append(marks.round(), steps)).astype(int),
-        "model": np.column_stack([prior.A, prior.B, np.zeros(n)]),
-        "bases": bases,
         "margin": prior.rounding,
     }
-    return Job(d.fields, d.fields | _NO_LEARNING if compare else {}, settings, seed)
+    return Job(d.fields, d.fields | _NO_LEARNING if compare else {}, settings, seed, population)
 
 
-def run_batch(job: Job, runs: range, check: Callable[[], None] | None = None) -> dict[str, Any]:
+def run_batch(
+    job: Job, runs: range, plants: Array | None = None, check: Callable[[], None] | None = None
+) -> dict[str, Any]:
     """Make these runs, and return their summary. `check` is called ten times a second."""
-    summary = job.core.run(runs.start, len(runs), check)
+    summary = job.core.run(runs.start, job.plants(runs) if plants is None else plants, check)
     costs = summary.pop("costs").reshape(len(runs), -1, len(job.settings["marks"]))
     regrets = costs[:, :-1] - costs[:, -1:]  # beside the controller that knows θ
     mean = regrets.mean(axis=0)

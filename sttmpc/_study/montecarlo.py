@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
 from sttmpc._design.result import Design, unpack
+from sttmpc._problem.plant import Plant
 from sttmpc._runtime.closed_loop import Experiment, can_start, start_error
 from sttmpc._runtime.controller import check_seed
 from sttmpc._runtime.references import reference_table
+from sttmpc._runtime.simulate import check_disturbance, refuse_rival_truths
 from sttmpc._study.job import make_job
+from sttmpc._study.population import Population
 from sttmpc._study.result import Study, make_study
 from sttmpc._study.tally import Tally
 
@@ -30,6 +35,8 @@ def montecarlo(
     executor: Any = None,
     ref: ArrayLike | None = None,
     u0: ArrayLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    disturbance: ArrayLike | None = None,
     compare: bool = False,
     progress: bool = True,
 ) -> Study:
@@ -56,6 +63,11 @@ def montecarlo(
         One setpoint for y = Cx, or one for each step.
     u0 : array_like, shape (m,)
         The input before each run's first step. By default `u_op`.
+    parameters : dict
+        For a design from `model`: name → the true value in every run. Each run draws the others
+        uniformly from their ranges, and runs on the model itself.
+    disturbance : array_like, shape (disturbances,) or (steps, disturbances)
+        The model's d in every run. By default each run has its own.
     compare : bool
         Whether to repeat each run, on the same noise, with two controllers that have the same `K`
         and `T` and no excitation: one does not learn, and one knows θ. This gives the regret.
@@ -88,8 +100,8 @@ def montecarlo(
     seed = check_seed(seed)
     executor = check_executor(executor)
     compare, progress = check.flag("compare", compare), check.flag("progress", progress)
-    true = None if theta is None else plant.prior.complete("theta", theta)
-    is_outside = true is not None and not plant.prior.contains(true)
+    given_d = None if disturbance is None else check_disturbance(plant, disturbance, steps)
+    population, is_outside = _population(plant, theta, parameters, given_d)
     if compare and is_outside:
         raise ValueError(
             "theta is outside the prior, where no controller with this K and T is certified, so "
@@ -98,15 +110,30 @@ def montecarlo(
     references = None if ref is None else reference_table(plant, ref, steps)
     if references is not None and (references == references[0]).all():
         references = references[:1].copy()
-    experiment = Experiment(start, plant.check_u0(u0), steps, references)
+    experiment = Experiment(start, plant.check_u0(u0), steps, references, disturbance=given_d)
     if not can_start(d, experiment):  # the first step is the same in every run
         raise start_error(d, experiment)
 
-    job = make_job(unpack(d), experiment, seed=seed, theta=true, compare=compare)
+    job = make_job(unpack(d), experiment, population, seed=seed, compare=compare)
     tally = Tally(job, runs)
     run_batches(job, runs, _batch_size(d, steps, runs), executor, progress, tally.add)
     tally.lost |= is_outside
     return make_study(d, experiment, job, tally)
+
+
+def _population(plant: Plant, theta: Any, parameters: Any, d: Any) -> tuple[Population, bool]:
+    """Return it, and whether what is given lies outside the prior."""
+    refuse_rival_truths(plant, theta=theta, parameters=parameters)
+    first_d = None if d is None else d[0]
+    if theta is not None or plant.model is None:
+        true = None if theta is None else plant.prior.complete("theta", theta)
+        is_outside = true is not None and not plant.prior.contains(true)
+        return Population(plant, true, None, first_d), is_outside
+    ranges = plant.model._ranges
+    values = ranges.chosen({} if parameters is None else parameters)[0]
+    is_outside = bool(((values < ranges.low) | (values > ranges.high)).any())
+    values[[name not in (parameters or ()) for name in ranges.names]] = np.nan
+    return Population(plant, None, values, first_d), is_outside
 
 
 def _batch_size(d: Design, steps: int, runs: int) -> int:

@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
-from sttmpc._design.result import Design, unpack
-from sttmpc._runtime.closed_loop import Experiment, Seeds, close_loop, truth_for
+from sttmpc._design.result import Design
+from sttmpc._model.learned import physical_values
+from sttmpc._runtime.closed_loop import Experiment, Seeds, close_loop
 from sttmpc._runtime.run import Run
 from sttmpc._study.job import Job
 from sttmpc._study.tally import Tally
 from sttmpc._text import counted, summary
 
+_BLOCK = 10_000  # plants that are sampled at once
 _TAIL = 0.025  # on each side of a 95 % confidence interval
 
 
@@ -73,7 +75,22 @@ class Study:
     @cached_property
     def theta(self) -> Array:
         """Each run's true parameters, shape (runs, p)."""
-        return self._job.core.thetas(0, self.runs)
+        job = self._job
+        draws = job.core.draws(0, self.runs)
+        if job.population.values is None:
+            return draws[:, : len(self.design.theta0)]
+        blocks = np.array_split(draws, 1 + len(draws) // _BLOCK)
+        return np.vstack([job.population.plants(block)[0] for block in blocks])
+
+    @cached_property
+    def parameters(self) -> dict[str, Array]:
+        """Name → each run's true value, shape (runs,)."""
+        population = self._job.population
+        values = population.physical(self._job.core.draws(0, self.runs))
+        if values is None or population.plant.model is None:
+            values = physical_values(population.plant, self.theta)
+            return dict(zip(population.plant.parameter_names(), values.T, strict=True))
+        return dict(zip(population.plant.model.parameters, values.T, strict=True))
 
     def run(self, index: int) -> Run:
         """Make one of the runs again, and return all of its record.
@@ -89,7 +106,7 @@ class Study:
         """
         index = check.whole("index", index, -self.runs, self.runs - 1) % self.runs
         core = self._job.core
-        truth = truth_for(unpack(self.design).plant, core.thetas(index, 1)[0])
+        truth = self._job.population.truth(core.draws(index, 1))
         seeds = Seeds(self.seed, index, core.excitation_seed(index))
         return close_loop(self.design, self._experiment, truth, seeds, strict=False)
 

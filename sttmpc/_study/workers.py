@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
@@ -13,10 +11,10 @@ from contextlib import ExitStack, closing
 from itertools import islice
 from typing import Any
 
+from sttmpc._progress import ProgressBar
 from sttmpc._study.job import Job, run_batch
 
 _MOST_PENDING = 512  # batches, which bounds the memory of results that wait their turn
-QUIET_SECONDS = 2.0  # shorter work shows no progress bar
 
 
 def check_executor(executor: Any) -> Executor | None:
@@ -54,17 +52,19 @@ def run_batches(
             future.cancel()
 
     batches = (range(first, min(first + size, runs)) for first in range(0, runs, size))
+    most_pending = _MOST_PENDING // 16 if job.calls_the_user else _MOST_PENDING
     pending: deque[tuple[range, Future[dict[str, Any]]]] = deque()
     with ExitStack() as stack:
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(_cores(), "sttmpc"))
         stack.callback(abandon)
-        bar = stack.enter_context(closing(_Progress(runs, progress)))
+        bar = stack.enter_context(closing(ProgressBar("montecarlo", "run", progress, runs)))
         shared = check if isinstance(executor, ThreadPoolExecutor) else None
         done = 0
         while done < runs:
-            for batch in islice(batches, _MOST_PENDING - len(pending)):
-                pending.append((batch, executor.submit(run_batch, job, batch, shared)))
+            for batch in islice(batches, most_pending - len(pending)):
+                plants = job.plants(batch) if job.calls_the_user else None
+                pending.append((batch, executor.submit(run_batch, job, batch, plants, shared)))
             batch, future = pending[0]
             # A timed wait lets Ctrl-C through on every system, and keeps the bar's clock going.
             if future.done() or wait([future], timeout=0.2).done:
@@ -78,32 +78,3 @@ def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-class _Progress:
-    """A bar on standard error that appears, and is imported, only once the work proves long."""
-
-    def __init__(self, runs: int, wanted: bool) -> None:
-        self._runs, self._began = runs, time.monotonic()
-        self._due = self._began + (QUIET_SECONDS if wanted and sys.stderr else float("inf"))
-        self._bar: Any = None
-
-    def show(self, done: int) -> None:
-        if self._bar is None and done < self._runs and time.monotonic() >= self._due:
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                desc="montecarlo",
-                total=self._runs,
-                smoothing=0,
-                unit="run",
-                miniters=0,
-                mininterval=0.2 if sys.stderr.isatty() else 2,
-            )
-            self._bar.start_t -= time.monotonic() - self._began  # the rate counts the quiet time
-        if self._bar is not None:
-            self._bar.update(done - self._bar.n)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()

@@ -39,6 +39,16 @@ HEATER = {
 # One that rests on a limit, and has an output of its own.
 COLD = {"Q": 1, "R": 0.01, "dB": 0.005, "w_max": 0.01, "x_op": 20, "u_min": 0, "u_max": 100}
 
+# A model, which is saved as its equations, or as a polynomial if it comes from a function.
+TANK = {"parameters": {"K": (1.8, 2.2), "T": (8, 12), "c": 3}, "dt": 1, "dead_time": 0.5}
+TANK |= {"E": [["1/T", 0.1]], "d_max": 0.05, "d_rate": [0, 0.01], "d_op": [1, 0], "Cz": "c*K"}
+TANK |= {"states": ["level [m]"], "inputs": ["pump"], "disturbances": ["leak", "rain"]}
+WISHES = {"Qy": 1, "R": 0.1, "N": 6, "u_min": -1, "u_max": 2, "y_max": 3, "z_min": -12}
+
+
+def tank(K, T, c):
+    return -1 / T, K / T
+
 
 def main():
     d = sttmpc.design(**HEATER)
@@ -53,7 +63,15 @@ def main():
     run = sttmpc.simulate(d, 35, 12, theta=[0.91, 0.048, 0.02], seed=0, ref=45)
     system = SimpleNamespace(A=0.9, B=0.05, C=2, D=0.1, dt=1)
     cold = sttmpc.simulate(sttmpc.design(system, **COLD, du_max=20), 20, 12, seed=0, ref=70, u0=5)
-    samples = {"design": d, "controller": c, "run": run, "loop": loop, "cold_run": cold}
+    models = {
+        "model": sttmpc.model(A="-1/T", B="K/T", **TANK),
+        "function": sttmpc.model(tank, **TANK),
+    }
+    runs = {
+        f"{name}_run": sttmpc.simulate(sttmpc.design(each, **WISHES), 0, 12, seed=0, ref=1)
+        for name, each in models.items()
+    }
+    samples = runs | {"design": d, "controller": c, "run": run, "loop": loop, "cold_run": cold}
     for name, obj in samples.items():
         sttmpc.save(obj, Path(__file__).with_name(f"v{VERSION}_{name}.npz"))
 

@@ -1,0 +1,1 @@
+"""Plants in physical terms, and the affine families that hold them."""
