@@ -337,7 +337,7 @@ def test_a_folder_a_missing_file_and_a_file_past_the_size_limit_are_refused(tmp_
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"x": [1]}, TypeError, "x must be a column's name"),
+        ({"x": [1.0]}, TypeError, "x must be a column's name"),
         ({"x": {"T1"}}, TypeError, "x must be a column's name"),
         ({"u": []}, ValueError, "u is"),
         ({"u": "t1"}, ValueError, "both name the column 'T1'"),

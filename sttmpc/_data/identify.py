@@ -69,6 +69,11 @@ def identify(
     if isinstance(x, Log):
         if u is not None:
             raise TypeError("u was given beside a Log, which holds the inputs. Leave u out.")
+        if x.x is None:
+            raise ValueError(
+                "The log holds outputs (y), but identify needs the whole state. If these columns "
+                "are the whole state, read them with read_log(..., x=...)."
+            )
         if dt is not None and x.dt is not None and abs(dt - x.dt) > 0.01 * x.dt:
             raise ValueError(f"dt is {dt:g}, but the log's times step by {x.dt:g} s. Leave dt out.")
         dt, names = dt or x.dt, x._names

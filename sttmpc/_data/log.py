@@ -1,4 +1,4 @@
-"""`read_log`: states, inputs and the sampling time from a logger's or a spreadsheet's file."""
+"""`read_log`: readings, inputs and the sampling time from the file that a rig wrote."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import reprlib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -15,78 +14,121 @@ import numpy as np
 from sttmpc import _checks
 from sttmpc._checks import Array
 from sttmpc._data import times
-from sttmpc._data.numbers import DecimalMark, NumberColumn
-from sttmpc._data.rows import Rows
-from sttmpc._data.stamps import StampColumn, is_stamp
-from sttmpc._data.table import LogError, find_header
+from sttmpc._data.columns import Request
+from sttmpc._data.formats import read_columns
+from sttmpc._data.resample import on_grid
+from sttmpc._data.table import Key, LogError
 from sttmpc._text import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Log:
-    """Logged states and inputs, as `read_log` returns them and `identify` takes them.
+    """Logged signals, as `read_log` returns them and `identify` takes them.
+
+    Its printed form also says how the samples were made from the file's rows.
 
     Attributes
     ----------
-    x : ndarray, shape (rows, n)
-        The states.
+    x : ndarray, shape (rows, n), or None
+        The states, or None for a log of outputs.
     u : ndarray, shape (rows, m)
         The inputs. Row k acts from sample k to sample k + 1.
     dt : float or None
-        The sampling time in seconds, or None if no time column was named.
+        The sampling time in seconds, or None if it is not known.
+    y : ndarray, shape (rows, outputs), or None
+        The measured outputs, or None for a log of states.
+    x_names, y_names, u_names : tuple of str
+        The columns' names, as the file spells them. One with no name is "column 2" or the like.
     """
 
-    x: Array
+    x: Array | None
     u: Array
     dt: float | None = None
-    _names: tuple[str, ...] = ()  # of the states, then the inputs
+    _names: tuple[str, ...] = ()  # of the states or outputs, then the inputs
+    y: Array | None = None
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def x_names(self) -> tuple[str, ...]:
+        return () if self.x is None else self._names[: self._count]
+
+    @property
+    def y_names(self) -> tuple[str, ...]:
+        return self._names[: self._count] if self.x is None else ()
+
+    @property
+    def u_names(self) -> tuple[str, ...]:
+        return self._names[self._count :]
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """That of the states or outputs."""
+        return next((np.shape(part) for part in (self.x, self.y) if part is not None), (0, 0))
+
+    @property
+    def _count(self) -> int:
+        return self._shape[1] if len(self._shape) > 1 else 1
 
     def __repr__(self) -> str:
-        n = np.shape(self.x)[-1]
         every = "" if self.dt is None else f", one every {self.dt:g} s"
-        names = f"\n  x: {', '.join(self._names[:n])}\n  u: {', '.join(self._names[n:])}"
-        return printable(f"Log of {len(self.x):,} samples{every}{names if self._names else ''}")
+        signals = {"x": self.x_names, "y": self.y_names, "u": self.u_names}
+        lines = [f"{signal}: {', '.join(names)}" for signal, names in signals.items() if names]
+        title = f"Log of {self._shape[0]:,} samples{every}"
+        return printable("\n  ".join([title, *lines, *self._notes]))
 
 
 def read_log(
     path: str | os.PathLike[str],
     *,
-    x: str | Sequence[str],
-    u: str | Sequence[str],
-    t: str | None = None,
+    x: str | int | Sequence[str | int] | None = None,
+    y: str | int | Sequence[str | int] | None = None,
+    u: str | int | Sequence[str | int],
+    t: str | int | None = None,
+    dt: float | None = None,
     decimal: str | None = None,
     time_unit: str | None = None,
+    sheet: str | None = None,
 ) -> Log:
-    """Read states and inputs from a CSV file, as a logger or a spreadsheet saved it.
+    """Read a test from a text file such as CSV, or from a .lvm, .xlsx or .mat file.
 
-    The encoding, the separator, the decimal mark and the header row are found from the file.
+    The format, the encoding, the separator, the decimal mark and the header row are found from
+    the file.
 
     Parameters
     ----------
     path : str or path
-        A text file of at most 500 MB.
-    x, u : str or list of str
-        The columns of the states and of the inputs. Letter case, stray spaces and a unit in
-        brackets do not matter: "t1" finds "T1 [°C]".
-    t : str, optional
-        The column of times: numbers, clock times or dates with times. Without it, `dt` is None
-        and gaps go unnoticed.
+        Text of at most 500 MB, or a .xlsx or .mat file that unpacks to at most 200 MB.
+    x, y : str, int or list of these
+        The columns of the whole state (`x`), or of measured outputs (`y`). Give one of the two.
+        A column is given by its number, from 0, or by its name, in which letter case, stray
+        spaces and a unit in brackets do not matter: "t1" finds "T1 [°C]".
+    u : str, int or list of these
+        The columns of the inputs.
+    t : str or int, optional
+        The column of times: numbers, numbers with units, clock times or dates with times. Without
+        it, gaps go unnoticed.
+    dt : float, optional
+        Resample to this period in seconds, across jitter, repeated times and short gaps. Inputs
+        are held, and states or outputs interpolated. For a file with no times, it is the time
+        from row to row.
     decimal : {".", ","}, optional
         The decimal mark, for a file that does not show it.
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
-        The unit of times that are numbers. Default: the one that the header states, else seconds.
-        It is asked for if the numbers look like a count of days.
+        The unit of times that are bare numbers. Default: the one that the header states, else
+        seconds. It is asked for if the numbers look like a count of days.
+    sheet : str, optional
+        The name of a workbook's sheet. Default: the only one that holds the columns.
 
     Returns
     -------
     Log
-        With `x`, `u` and `dt`, ready for `identify`.
+        With `x` or `y`, `u`, `dt` and the columns' names. Print it to see what resampling did.
 
     Raises
     ------
     ValueError
-        If the file is ambiguous, or has a gap, uneven sampling, an empty cell or a ragged row.
-        The message gives the file, the line and the cause.
+        If the file is ambiguous, or has an empty cell, a ragged row or a long gap; without `dt`,
+        also for any gap or uneven sampling. The message gives the file, the line and the cause.
 
     Examples
     --------
@@ -95,78 +137,59 @@ def read_log(
     ...     path = pathlib.Path(folder, "step.csv")
     ...     with open(path, "w") as file:
     ...         print("Time;T1 [K];Q1", "0;293,5;0", "20;293,6;50", sep=chr(10), file=file)
-    ...     log = sttmpc.read_log(path, x=["T1"], u=["Q1"], t="Time")
-    >>> log.x.tolist(), log.dt
+    ...     log = sttmpc.read_log(path, y=["T1"], u=["Q1"], t="Time")
+    >>> log.y.tolist(), log.dt
     ([[293.5], [293.6]], 20.0)
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's name, but got {printable(reprlib.repr(path))}.")
-    states, inputs = _names("x", x), _names("u", u)
-    clock = [] if t is None else _names("t", t)
+    if (x is None) == (y is None):
+        raise TypeError(
+            f"{'Neither x nor y was' if x is None else 'Both x and y were'} given. Pass y for "
+            "measured outputs, or x if the columns are the whole state."
+        )
+    readings, inputs = _keys("x", x) if y is None else _keys("y", y), _keys("u", u)
+    clock = [] if t is None else _keys("t", t)
     if len(clock) > 1:
         raise ValueError(f"t names {len(clock)} columns; it needs the one with the time of day.")
     if decimal is not None:
         _checks.choice("decimal", decimal, [".", ","])
     if time_unit is not None:
         _checks.choice("time_unit", time_unit, list(times.SECONDS))
+    if not isinstance(sheet, str | None):
+        raise TypeError(f"sheet must be a sheet's name, but got {printable(reprlib.repr(sheet))}.")
+    dt = None if dt is None else _checks.number("dt", dt, 0.0)
+    request = Request(readings, inputs, clock, dt, decimal, time_unit, sheet)
     try:
-        columns, names, dt = _read(
-            Path(path).expanduser(), states + inputs, clock, decimal, time_unit
-        )
+        columns = read_columns(Path(path).expanduser(), request)
+        measured, applied, dt, notes = on_grid(columns, dt)
     except LogError as error:
-        place = f", line {error.line}" if error.line else ""
-        raise ValueError(printable(f"{os.fspath(path)}{place}: {error}")) from None
-    n = len(states)
-    return Log(np.column_stack(columns[:n]), np.column_stack(columns[n:]), dt, names)
+        raise ValueError(_located(path, error)) from None
+    if columns.doubt:
+        warnings.warn(_located(path, columns.doubt), stacklevel=2)
+    states, outputs = (measured, None) if y is None else (None, measured)
+    return Log(states, applied, dt, tuple(columns.names), outputs, (*columns.notes, *notes))
 
 
-def _names(argument: str, value: object) -> list[str]:
-    ordered = isinstance(value, Iterable) and not isinstance(value, str | Set | Mapping)
-    names = list(value) if ordered and isinstance(value, Iterable) else [value]
-    if not all(isinstance(name, str) for name in names):
-        raise TypeError(
-            f"{argument} must be a column's name or a list of names, "
-            f"but got {printable(reprlib.repr(value))}."
-        )
-    if not names or not all(str(name).strip() for name in names):
+def _located(path: str | os.PathLike[str], error: LogError) -> str:
+    place = f", {error.counted_in} {error.line}" if error.line else ""
+    return printable(f"{os.fspath(path)}{place}: {error}")
+
+
+def _keys(argument: str, value: object) -> list[Key]:
+    ordered = isinstance(value, Iterable) and not isinstance(value, str | bytes | Set | Mapping)
+    ordered &= getattr(value, "ndim", 1) > 0
+    keys: list[Key] = []
+    for key in value if ordered and isinstance(value, Iterable) else [value]:
+        if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
+            raise TypeError(
+                f"{argument} must be a column's name or number, or a list of these, "
+                f"but got {printable(reprlib.repr(value))}."
+            )
+        keys.append(str(key) if isinstance(key, str) else int(key))
+    if not keys or not all(key.strip() if isinstance(key, str) else key >= 0 for key in keys):
         raise ValueError(
-            f"{argument} is {printable(repr(value))}; it needs the name of at least one column."
+            f"{argument} is {printable(reprlib.repr(value))}; it needs at least one column, "
+            "given by its name or by its number from 0."
         )
-    return list(map(str, names))
-
-
-def _read(
-    path: Path, signals: list[str], clock: list[str], decimal: str | None, unit: str | None
-) -> tuple[list[Array], tuple[str, ...], float | None]:
-    """Return the columns of `signals`, their names as the file spells them, and the period."""
-    header = find_header(path, signals + clock)
-    names = [" ".join(header.cells[column].split()) for column in header.columns]
-    mark = DecimalMark(decimal, header.separator)
-    numbers = [NumberColumn(name, mark) for name in names]
-    readers: list[NumberColumn | StampColumn] = list(numbers)
-    line_blocks = []
-    with path.open(encoding=header.encoding, errors="replace", newline="") as file:
-        rows = Rows(file, header)
-        blocks = rows.blocks()
-        first = next(blocks, None)
-        if first is None or len(first[0]) < 2:
-            raise LogError(header.line, "fewer than two rows of data follow the header.")
-        if clock:
-            unit = unit or times.stated_unit(names[-1], [cells[-1] for cells in rows.units])
-            if is_stamp(first[1][-1][0]):
-                readers[-1] = StampColumn(names[-1], unit)
-        for block_lines, cells in chain([first], blocks):
-            line_blocks.append(np.array(block_lines, dtype=np.int32))
-            for reader, column in zip(readers, cells, strict=True):
-                reader.add(column, block_lines)
-
-    lines = np.concatenate(line_blocks)
-    dt = None
-    if isinstance(readers[-1], StampColumn):
-        dt = readers[-1].period(lines)
-    elif clock:
-        dt = times.numeric_period(numbers[-1].finish(), lines, names[-1], unit)
-    columns = [column.finish() for column in numbers[: len(signals)]]
-    if mark.doubt:
-        warnings.warn(printable(f"{path}, line {mark.doubt.line}: {mark.doubt}"), stacklevel=3)
-    return columns, tuple(names[: len(signals)]), dt
+    return keys

@@ -13,6 +13,7 @@ from sttmpc._data.table import Header, LogError, is_value, split
 
 BLOCK_ROWS = 4096
 MAX_UNIT_ROWS = 3
+COMMENT = ("#", "//", "%")
 _PADDING = " \t\xa0\0\x1a\ufeff"
 _NOT_A_UNIT = re.compile(r"[-+]?[.,]?\d(?!/\D|$)|.*\d:\d|(nan|n/?a|null|true|false|on|off)$", re.I)
 _SUMMARY = re.compile(r"\W*((grand |sub)?total|sum|mean|average|avg|min|max|std)\w{0,4}\W*", re.I)
@@ -75,7 +76,7 @@ class Rows:
             return False
         header, first = self._header, row[0].strip()
         wanted = [row[column].strip() if column < len(row) else "" for column in header.columns]
-        if first.startswith(("#", "//", "%")):
+        if first.startswith(COMMENT):
             # A spreadsheet's "#N/A" starts a row of data, and no comment.
             values = sum(map(is_value, wanted))
             if len(row) not in self._lengths or values < len(wanted) - (0 in header.columns):
@@ -103,4 +104,4 @@ class Rows:
         else:
             cure = "Give each column one name, and put quotes round a cell that holds a separator."
         cells = "1 cell" if length == 1 else f"{length} cells"
-        return f"the row has {cells}, but the header has {self._width}. {cure}"
+        return f"the row has {cells}, but the {self._header.model} has {self._width}. {cure}"

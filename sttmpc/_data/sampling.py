@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,13 +16,55 @@ RMS_JITTER = 0.10
 RATE_CHANGE = 0.02
 GAP = 1.6
 
-_RESAMPLE = "Resample the log, or keep only an evenly sampled part."
+# Resampling bridges a gap that is within either of these.
+MAX_LOST_ROWS = 5
+MAX_GAP_IN_DT = 2
+
+_RESAMPLE = "Pass dt to resample the log, or keep only an evenly sampled part."
+
+
+class Timing(NamedTuple):
+    """When the rows were logged."""
+
+    period: float  # in seconds; of a log that is to be resampled, the usual step
+    seconds: Array | None  # since the first row, if the log is to be resampled
+
+
+def timing(times: Array, lines: NDArray[np.int32], unit: float, dt: float | None) -> Timing:
+    """Check times that count in `unit` seconds: that they are even, or can be resampled to `dt`."""
+    if np.ptp(times / 2) > 1e200:
+        raise LogError(int(lines[np.argmax(np.abs(times))]), "the time is too large. Correct it.")
+    if dt is None:
+        return Timing(period(times, lines, unit), None)
+    seconds = (times - times[0]) * unit
+    steps = np.diff(seconds)
+    if (steps < 0).any():
+        at = np.argmax(steps < 0)
+        raise LogError(int(lines[at + 1]), _backwards(steps[at]))
+    if not steps.any():
+        raise LogError(int(lines[1]), "all rows have the same time. Check that t is the clock.")
+    usual = float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+    longest = max((MAX_LOST_ROWS + 1.5) * usual, MAX_GAP_IN_DT * dt * (1 + 1e-9))
+    if (steps > longest).any():
+        at = np.argmax(steps > longest)
+        raise LogError(
+            int(lines[at + 1]),
+            f"there is a long gap: {steps[at]:g} s pass since the row before. The usual step is "
+            f"{usual:g} s, and dt={dt:g} bridges up to {longest:g} s. Keep the rows on one side of "
+            "the gap.",
+        )
+    return Timing(usual, seconds)
+
+
+def _backwards(step: float) -> str:
+    return (
+        f"the time goes backwards by {-step:g} s. The rows need to be one run, "
+        "oldest first, on a clock that is not reset."
+    )
 
 
 def period(times: Array, lines: NDArray[np.int32], unit: float = 1.0) -> float:
     """Return the period in seconds of `times`, which count in `unit` seconds."""
-    if np.ptp(times / 2) > 1e200:
-        raise LogError(int(lines[np.argmax(np.abs(times))]), "the time is too large. Correct it.")
     steps = np.diff(times) * unit
     fuzz = 4 * float(np.spacing(np.abs(times).max())) * unit
     if shared := _rows_per_stamp(steps):
@@ -35,14 +79,10 @@ def period(times: Array, lines: NDArray[np.int32], unit: float = 1.0) -> float:
         if steps[at] == 0:
             raise fault(
                 at,
-                "the time repeats that of the row before. Delete a duplicate row; if the time "
-                "stamps are too coarse, leave out t and give dt to identify.",
+                "the time repeats that of the row before. Delete a duplicate row, or pass dt to "
+                "resample the log.",
             )
-        raise fault(
-            at,
-            f"the time goes backwards by {-steps[at]:g} s. The rows need to be one run, "
-            "oldest first, on a clock that is not reset.",
-        )
+        raise fault(at, _backwards(steps[at]))
 
     usual = float(np.quantile(steps, 0.5, method="lower"))
     dt = float(steps.mean())

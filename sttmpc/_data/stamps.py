@@ -1,4 +1,4 @@
-"""Read a column of clock times, or of dates with times, and find its period."""
+"""Read a column of clock times, or of dates with times, and find its timing."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sttmpc._checks import Array
 from sttmpc._data.numbers import unreadable
-from sttmpc._data.sampling import period
+from sttmpc._data.sampling import Timing, timing
 from sttmpc._data.table import LogError
 
 DAY = 86400.0
@@ -57,8 +57,8 @@ class StampColumn:
         self._index.append(days.astype(np.int32))
         self._clock.append(clocks + since)
 
-    def period(self, lines: NDArray[np.int32]) -> float:
-        """Return the period under the one order of day and month that gives even sampling."""
+    def timing(self, lines: NDArray[np.int32], dt: float | None) -> Timing:
+        """Return the timing under the one order of day and month that gives a sound one."""
         index, clock = np.concatenate(self._index), np.concatenate(self._clock)
         self._index, self._clock = [], []
         if not self._dates[0] and clock.max() < self._wrap:  # a clock that passes midnight
@@ -73,21 +73,21 @@ class StampColumn:
                 "dates above it. Write all dates as YYYY-MM-DD.",
             )
         readings = np.unique((starts - starts[0])[:, possible[-1]], axis=1).T
-        periods, errors = set(), []
+        timings, errors = [], []
         for reading in sorted(readings, key=np.ptp):
             try:
-                periods.add(period(reading[index] + clock, lines))
+                timings.append(timing(reading[index] + clock, lines, 1.0, dt))
             except LogError as error:
                 errors.append(error)
-        if len(periods) > 1:
+        if len({found.period for found in timings}) > 1:
             raise LogError(
                 int(lines[np.argmax(index == 1)]),
                 f"the date {self._dates[1]!r} is ambiguous: the day or the month may come first. "
                 "Write the dates as YYYY-MM-DD.",
             )
-        if not periods:
+        if not timings:
             raise errors[0]
-        return periods.pop()
+        return timings[0]
 
     def _read(self, cell: str, line: int) -> tuple[int, float]:
         """Return the index of the cell's day, and the seconds since that day began."""

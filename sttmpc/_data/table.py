@@ -1,35 +1,22 @@
-"""Open a delimited text file, and find its encoding, its separator and its header row."""
+"""Find a table's separator, its header row, and the columns that were asked for by name."""
 
 from __future__ import annotations
 
-import codecs
 import csv
 import difflib
-import io
 import re
 import reprlib
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
+from typing import NamedTuple, TextIO
 
-MAX_BYTES = 500_000_000
-HEAD_BYTES = 2**20
+Key = str | int  # a column's name, or its number from 0
+
 HEAD_LINES = 500
 MAX_HEADER_CHARACTERS = 100_000
 SEPARATORS = ",;\t| "
-# Numbers read the same in all of these, so the right one is the one that spells the wanted names.
-CODE_PAGES = (
-    *(f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)),
-    *("cp850", "cp437", "cp852", "cp866", "mac_roman"),
-)
-SIGNATURES = {
-    b"PK\x03\x04": "a spreadsheet workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"MATLAB 5.0": "a MATLAB workspace",
-}
 _UNIT = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\)|/\s*([^/]+))")
 _VALUE = re.compile(r"\s*[-+\u2212]?[.,]?\d[-+\d.,:eE]*\s*")
 
@@ -40,6 +27,14 @@ class LogError(Exception):
     def __init__(self, line: int | None, cause: str) -> None:
         super().__init__(cause)
         self.line = line
+        self.counted_in = "line"  # what `line` counts, such as the rows of a sheet
+
+
+class Head(NamedTuple):
+    """The first lines of a table, as one encoding reads them."""
+
+    encoding: str
+    lines: list[str]
 
 
 @dataclass(frozen=True)
@@ -48,9 +43,13 @@ class Header:
 
     encoding: str
     separator: str
-    line: int  # the header's last line, counted from 1
+    line: int  # the header's last line, counted from 1; with no header, the line above the data
     cells: list[str]
-    columns: list[int]  # where each wanted name is
+    columns: list[int]  # where each wanted column is
+    model: str = "header"  # the row that shows how many cells a row has
+
+    def open(self, path: Path) -> TextIO:
+        return path.open(encoding=self.encoding, errors="replace", newline="")
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -77,69 +76,29 @@ def split_unit(name: str) -> tuple[str, str]:
     return (match[1], match[2] or match[3] or match[4] or "") if match else (name, "")
 
 
-def find_header(path: Path, names: Sequence[str]) -> Header:
-    """Return the layout under which one row holds all of `names`, with data below it."""
-    head = _read_head(path)
-    encodings = _encodings(head)
-    if all(name.isascii() for name in names):
-        encodings = encodings[:1]
+def separators(lines: list[str], usual: str) -> str:
+    """Return the separator that a line such as `sep=;` declares, or else the `usual` ones."""
+    declared = re.match(r'"?sep=(.)"?[,;\s]*$', lines[0], re.IGNORECASE)
+    return declared[1] if declared and declared[1] not in '"\r' else usual
+
+
+def find_header(heads: Sequence[Head], keys: Sequence[Key], usual: str = SEPARATORS) -> Header:
+    """Return the layout under which one row holds all names among `keys`, with data below it."""
+    names = [key for key in keys if isinstance(key, str)]
     candidates = []
-    for encoding in encodings:
-        lines = _lines(head, encoding)
-        declared = re.match(r'"?sep=(.)"?[,;\s]*$', lines[0], re.IGNORECASE)
-        for separator in declared[1] if declared and declared[1] not in '"\r' else SEPARATORS:
+    for encoding, lines in heads:
+        for separator in separators(lines, usual):
             found, has_data = _search(lines, separator, names)
             if found:
                 candidates.append((encoding, separator, *found))
                 if has_data:
-                    return _resolve(*candidates[-1], names)
+                    return resolve(*candidates[-1], keys)
     if candidates:
-        return _resolve(*candidates[0], names)
-    raise _missing(_lines(head, encodings[0]), names)
+        return resolve(*candidates[0], keys)
+    raise _missing(heads[0].lines, names)
 
 
-def _read_head(path: Path) -> bytes:
-    size = path.stat().st_size
-    if not path.is_file():
-        raise LogError(None, "this is not a regular file. Pass the path of one CSV file.")
-    if size > MAX_BYTES:
-        raise LogError(
-            None,
-            f"the file has {size:,} bytes, and the size limit is {MAX_BYTES // 10**6} MB. "
-            "Save fewer rows or columns.",
-        )
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    for signature, kind in SIGNATURES.items():
-        if head.startswith(signature):
-            raise LogError(None, f"this is {kind}, not text. Save the data as CSV.")
-    return head
-
-
-def _encodings(head: bytes) -> Sequence[str]:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:  # digits in UTF-16 have one zero byte each
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return ["utf-8-sig"] if head.startswith(codecs.BOM_UTF8) else [*CODE_PAGES, "utf-8"]
-    return ["utf-8-sig"]
-
-
-def _lines(head: bytes, encoding: str) -> list[str]:
-    text = head.decode(encoding, errors="replace")
-    if not text.strip():
-        raise LogError(None, "the file is empty.")
-    lines = islice(io.StringIO(text, newline=""), HEAD_LINES)
-    return [line if len(line) <= MAX_HEADER_CHARACTERS else "\n" for line in lines]
-
-
-def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def header_rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     """Yield (last line, cells) for the row that starts at each line, read as a header would be."""
     for start, line in enumerate(lines):
         # Each start gets its own reader, so that a stray quote in a title hides nothing.
@@ -155,7 +114,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
         yield start + 1 + breaks, [cell.strip() for cell in cells]
 
 
-def _matches(cells: list[str], names: Sequence[str]) -> list[list[int]]:
+def matches(cells: list[str], names: Sequence[str]) -> list[list[int]]:
     """Return the columns that each name fits, in the strictest way that finds any."""
     bare = [split_unit(cell)[0] for cell in cells]
     folded, folded_bare = list(map(fold, cells)), list(map(fold, bare))
@@ -176,39 +135,62 @@ def _search(
     """Return the last row with all names above the data, and whether data follow it."""
     found, plain = None, False
     columns: list[int] = []
-    for line, cells in _rows(lines, separator):
+    for line, cells in header_rows(lines, separator):
         if len(cells) < 2:
             continue
         if any(is_value(cells[column]) for column in columns if column < len(cells)):
             return found, True
-        matches = _matches(cells, names)
+        fitting = matches(cells, names)
         comment = lines[min(line, len(lines)) - 1].startswith("#")
-        if all(matches) and not (plain and comment):  # a comment may well mention the names
+        if all(fitting) and not (plain and comment):  # a comment may well mention the names
             found, plain = (line, cells), not comment
-            columns = [match[0] for match in matches]
+            columns = [match[0] for match in fitting]
     return found, False
 
 
-def _resolve(
-    encoding: str, separator: str, line: int, cells: list[str], names: Sequence[str]
+def resolve(
+    encoding: str, separator: str, line: int, cells: list[str], keys: Sequence[Key], width: int = 0
 ) -> Header:
+    """Return the layout with each key's column. A wanted column with no name is given one.
+
+    So is the last of the `width` columns that hold data.
+    """
     columns: list[int] = []
-    for name, match in zip(names, _matches(cells, names), strict=True):
+    for key in keys:
+        if isinstance(key, int):
+            check_number(key, len(cells))
+        match = [key] if isinstance(key, int) else matches(cells, [key])[0]
         if len(match) > 1:
-            listed = " and ".join(f"{column + 1} ({cells[column]!r})" for column in match[:4])
+            listed = " and ".join(f"{column} ({cells[column]!r})" for column in match[:4])
             raise LogError(
                 line,
-                f"the name {name!r} is ambiguous: it fits columns {listed}. "
-                "Give the name in full, or rename the duplicate.",
+                f"the name {key!r} is ambiguous: it fits columns {listed}, counted from 0. "
+                "Give the name in full or the number, or rename the duplicate.",
             )
         if match[0] in columns:
-            raise LogError(
-                line,
-                f"{names[columns.index(match[0])]!r} and {name!r} both name the column "
-                f"{cells[match[0]]!r}. Each of x, u and t needs columns of its own.",
-            )
+            name = cells[match[0]] or match[0]
+            raise named_twice(keys[columns.index(match[0])], key, name, line)
         columns.append(match[0])
+    named = {*columns, width - 1}
+    cells = [cell or (f"column {at}" if at in named else "") for at, cell in enumerate(cells)]
     return Header(encoding, separator, line, cells, columns)
+
+
+def check_number(number: int, count: int) -> None:
+    """Refuse the number of a column that a table of `count` columns lacks."""
+    if number >= count:
+        raise LogError(
+            None, f"there is no column {number}. Columns count from 0, and the last is {count - 1}."
+        )
+
+
+def named_twice(first: Key, second: Key, name: Key, line: int | None) -> LogError:
+    """Describe two keys that lead to one column."""
+    return LogError(
+        line,
+        f"{first!r} and {second!r} both name the column {name!r}. "
+        "Each of x or y, u and t needs columns of its own.",
+    )
 
 
 def _missing(lines: list[str], names: Sequence[str]) -> LogError:
@@ -216,11 +198,11 @@ def _missing(lines: list[str], names: Sequence[str]) -> LogError:
 
     def merit(row: tuple[int, list[str]]) -> tuple[int, int]:
         words = sum(re.search(r"[^\W\deE]", cell) is not None for cell in row[1])
-        return sum(map(bool, _matches(row[1], names))), words
+        return sum(map(bool, matches(row[1], names))), words
 
     line, cells = (1, [""])
     for separator in SEPARATORS:
-        row = max(_rows(lines, separator), key=merit, default=(line, cells))
+        row = max(header_rows(lines, separator), key=merit, default=(line, cells))
         prose = separator == " " and len(cells) > 1 and merit(row)[0] <= merit((line, cells))[0]
         if merit(row) > merit((line, cells)) and not prose:
             line, cells = row
@@ -228,9 +210,15 @@ def _missing(lines: list[str], names: Sequence[str]) -> LogError:
         return LogError(
             None,
             f"no header row names the columns {', '.join(map(repr, names))} in the first "
-            f"{HEAD_LINES} lines. The log needs to be text, with a row of names above the data.",
+            f"{HEAD_LINES} lines. If the file has no header, give the columns' numbers, from 0, "
+            "as in y=2, u=1, t=0.",
         )
-    absent = [name for name, match in zip(names, _matches(cells, names), strict=True) if not match]
+    return unknown_names(cells, names, line)
+
+
+def unknown_names(cells: list[str], names: Sequence[str], line: int | None) -> LogError:
+    """Describe the names that are not among `cells`."""
+    absent = [name for name, match in zip(names, matches(cells, names), strict=True) if not match]
     near = difflib.get_close_matches(absent[0], cells, n=1) if absent else []
     listed = ", ".join(map(reprlib.repr, cells[:30])) + (", ..." if len(cells) > 30 else "")
     return LogError(
