@@ -92,6 +92,11 @@ def test_a_numbered_clock_has_the_unit_of_its_header(read, header):
     assert read(f"{header}\n{BARE}").dt == 0.02
 
 
+def test_a_header_is_found_above_a_last_column_that_is_empty(read):
+    log = read("t [ms],a,b,note\n" + BARE.replace("\n", ",\n"))
+    assert (log.dt, log.y_names) == (0.02, ("a",))
+
+
 @pytest.mark.parametrize("separator", ",;\t")
 def test_a_numbered_clock_may_hold_dates(read, separator):
     text = "".join(f"2025-03-01 12:00:0{k}|{k}.5|1\n" for k in range(4)).replace("|", separator)
@@ -102,12 +107,14 @@ def test_a_numbered_clock_may_hold_dates(read, separator):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (BARE.replace("21.5", "NaN"), {}, "line 1: column 'column 1' holds 'NaN'"),
+        (BARE.replace("21.5", "NaN"), {}, "line 1: column 1 holds 'NaN'"),
         (BARE.replace("21.5,0", ","), {}, "line 1: .*empty cell"),
         (BARE.replace("0,21.5", ",21.5"), {}, "line 1: .*empty cell"),
         (BARE.replace("0,21.5", "1.5"), {}, "line 1: the row has 2 cells, but the usual row has 3"),
         (BARE.replace("3.25", "3,25"), {}, "line 2: the row has 4 cells"),
         (CLEAN.replace(".", ","), {}, "line 2: .*decimal commas"),
+        ("t [ms],a,b,c\n" + BARE, {}, "line 2: .*header on line 1 has 4"),
+        (BARE.replace("\n", ",\n"), {"u": 3}, "line 1: column 3 has an empty cell"),
         (BARE, {"u": 3}, "no column 3. Columns count from 0, and the last is 2"),
         (BARE, {"y": "T1"}, "no header row.*numbers, from 0"),
         (CLEAN, {"u": "T1"}, "1 and 'T1' both name"),

@@ -146,6 +146,8 @@ def test_a_table_may_stand_anywhere_on_its_sheet(xlsx):
     path = xlsx(about=[["Rig", 2]], log=rows)
     check(sttmpc.read_log(path, **NAMED, t="time"), 2)
     check(sttmpc.read_log(path, y=2, u=3, t=1), 2)
+    with pytest.raises(ValueError, match="row 8: the row 'Mean' is a summary"):
+        sttmpc.read_log(xlsx(log=[*rows, [None, "Mean", 10, 50]]), **NAMED)
 
 
 def test_a_decimal_comma_in_text_cells_leaves_number_cells_alone(xlsx):
@@ -279,7 +281,7 @@ def test_every_format_gives_the_same_random_log(tmp_path, xlsx, mat, seed):
     rng = np.random.default_rng(seed)
     data = np.column_stack([np.arange(50) / 4, rng.integers(-9999, 9999, (50, 3)) / 1000])
     np.savetxt(tmp_path / "log.txt", data)
-    for path in tmp_path / "log.txt", xlsx(log=data.tolist()), mat({"data": data}):
+    for path in tmp_path / "log.txt", xlsx(log=data.tolist()), mat({"d": data}):
         log = sttmpc.read_log(path, y=[3, 1], u=2, t=0)
         assert np.array_equal(np.hstack([log.y, log.u]), data[:, [3, 1, 2]])
         assert log.dt == 0.25

@@ -37,7 +37,7 @@ def test_a_multiple_of_an_even_period_picks_rows(read, every):
     log = read(np.arange(31) / 10, y, u, dt=every / 10)
     np.testing.assert_allclose(log.y.ravel(), y[::every], atol=1e-12)
     assert np.array_equal(log.u.ravel(), u[::every])
-    assert ("u changed within" in repr(log)) == (every > 1)
+    assert ("u changed between samples" in repr(log)) == (every > 1)
 
 
 def test_a_shorter_period_holds_inputs_and_interpolates_readings(read):

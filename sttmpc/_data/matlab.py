@@ -50,7 +50,9 @@ def read_workspace(path: Path, request: Request, most_bytes: int) -> Columns:
         values = [[_numbers(*entry) for entry in group.items()] for group in groups]
         timing = None
         for name, column in zip(clock, values[2], strict=True):
-            unit = request.time_unit or times.stated_unit(_INDEXED.sub(r"\1", name), [])
+            # The name of a matrix, such as "d", says nothing about the unit of one column.
+            stated = None if _INDEXED.fullmatch(name) else times.stated_unit(name, [])
+            unit = request.time_unit or stated
             timing = times.numeric_timing(column, lines, name, unit, request.dt)
     except LogError as error:
         error.counted_in = "sample"

@@ -51,10 +51,12 @@ def find_data(head: Head, keys: Sequence[Key], usual: str) -> Header:
     if start + 1 < len(rows) and _counts_columns(rows[start][1], rows[start + 1][1]):
         line, cells = rows[start]
         return resolve(head.encoding, separator, line, [""] * len(cells), keys, width)
-    if names := _names(rows[:start], comments, width, separator):
-        return resolve(head.encoding, separator, *names, keys, width)
-    header = resolve(head.encoding, separator, rows[start][0] - 1, [""] * width, keys, width)
-    return replace(header, model="usual row")
+    length = max(width, min(map(len, sample)))  # with any empty cells at the end
+    if names := _names(rows[:start], comments, range(width, length + 1), separator):
+        (line, cells), model = names, f"header on line {names[0]}"
+    else:
+        line, cells, model = rows[start][0] - 1, [""] * length, "usual row"
+    return replace(resolve(head.encoding, separator, line, cells, keys, width), model=model)
 
 
 def _is_datum(cell: str) -> bool:
@@ -110,18 +112,18 @@ def _counts_columns(cells: list[str], below: list[str]) -> bool:
     return all("." in cell for cell in below) if cells[0] else bool(below[0])
 
 
-def _names(above: list[Row], comments: set[int], width: int, separator: str) -> Row | None:
+def _names(above: list[Row], comments: set[int], widths: range, separator: str) -> Row | None:
     """Return the header among the rows above the data, passing over its rows of units."""
     found = None
     for line, cells in reversed(above[-MAX_UNIT_ROWS - 1 :]):
-        fits = len(cells) >= width >= _width(cells)
+        fits = len(cells) >= widths[0] and _width(cells) <= widths[-1]
         if line in comments and (found or not fits):
             continue
         texts = [cell for cell in cells if cell and not _is_datum(cell)]
         is_units = any(not text[0].isalpha() or known_unit(text) for text in texts)
-        # Names that are too few for the rows show a fault, such as bare decimal commas.
-        is_short = not found and separator != " " and 2 <= len(texts) == len(cells) < width
-        if not ((fits and (len(texts) >= 2 or is_units)) or is_short):
+        # Names that do not fit the rows show a fault, such as bare decimal commas.
+        is_misfit = not found and separator != " " and 2 <= len(texts) == _width(cells)
+        if not ((fits and (len(texts) >= 2 or is_units)) or is_misfit):
             break
         found = line, cells
         if not is_units:

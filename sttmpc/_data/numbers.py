@@ -129,8 +129,9 @@ class NumberColumn:
 def unreadable(cell: str, name: str, line: int, wanted: str) -> LogError:
     """Describe a cell that does not hold what its column needs."""
     found = f"holds {reprlib.repr(cell)}" if cell else "has an empty cell"
+    column = name if re.fullmatch(r"column \d+", name) else f"column {name!r}"
     return LogError(
         line,
-        f"column {name!r} {found}; it needs {wanted}. "
+        f"{column} {found}; it needs {wanted}. "
         "Correct the cell, or keep only the rows above or below it.",
     )

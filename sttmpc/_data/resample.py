@@ -117,7 +117,7 @@ def _skipped_changes(inputs: Array, held: NDArray[np.intp], names: list[str]) ->
     last_inside = np.maximum(held[1:] - 1, held[:-1])
     steps = np.count_nonzero(changes[last_inside] > changes[held[:-1]], axis=0)
     return [
-        f"{name} changed within {counted(count, 'step')}, which the held input does not show."
+        f"In {counted(count, 'step')}, {name} changed between samples; u shows it late or never."
         for name, count in zip(names, steps, strict=True)
         if count
     ]

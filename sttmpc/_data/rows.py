@@ -81,19 +81,20 @@ class Rows:
             values = sum(map(is_value, wanted))
             if len(row) not in self._lengths or values < len(wanted) - (0 in header.columns):
                 return False
+        label = next((cell for cell in map(str.strip, row) if cell), "")  # past an empty margin
         if not self._started:
             units = not any(map(_NOT_A_UNIT.match, wanted)) and not all(map(is_value, wanted))
             if units and not is_value(first) and len(self.units) < MAX_UNIT_ROWS:
                 self.units.append(wanted)
                 return False
-            self._started, self._labelled = True, first[:1].isalpha() and ":" not in first
+            self._started, self._labelled = True, label[:1].isalpha() and ":" not in label
             self._lengths.add(max(len(row), self._width))  # it may end with a separator
         if wanted == [header.cells[column] for column in header.columns]:
             raise LogError(line, "the header repeats, as after a restart. Keep one run per file.")
         if len(row) not in self._lengths or "".join(row[self._width :]).strip():
             raise LogError(line, self._ragged(len(row)))
-        if _SUMMARY.fullmatch(first) and not self._labelled:
-            raise LogError(line, f"the row {first!r} is a summary, and no sample. Delete it.")
+        if _SUMMARY.fullmatch(label) and not self._labelled:
+            raise LogError(line, f"the row {label!r} is a summary, and no sample. Delete it.")
         return True
 
     def _ragged(self, length: int) -> str:
