@@ -224,6 +224,12 @@ def test_a_mat_file_gives_its_vectors(mat, options):
     check(sttmpc.read_log(mat(VECTORS, **options), **NAMED, t="t_ms"), 0.02)
 
 
+def test_a_mat_file_may_have_any_title(mat):
+    path = mat(VECTORS)
+    path.write_bytes(b"Logger 2.1" + path.read_bytes()[10:])
+    check(sttmpc.read_log(path, **NAMED), None)
+
+
 def test_a_field_needs_its_struct_only_where_two_have_it(mat):
     check(sttmpc.read_log(mat({"run": VECTORS}), **NAMED, t="run.t_ms"), 0.02)
     with pytest.raises(ValueError, match=r"ambiguous: it fits 'a\.T1' and 'b\.T1'"):

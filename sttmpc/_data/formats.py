@@ -14,6 +14,7 @@ from sttmpc._data.workbook import read_workbook
 MAX_TEXT_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 200_000_000  # of a workbook or a MATLAB file
 HEAD_BYTES = 2**20
+_VERSION_5 = (b"\x00\x01IM", b"\x01\x00MI")  # in each byte order, after a title of free text
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password. Save it as .xlsx or CSV",
     b"\x1f\x8b": "a gzip archive. Unpack it",
@@ -36,7 +37,7 @@ def read_columns(path: Path, request: Request) -> Columns:
             raise LogError(None, f"this is {kind}.")
     is_workbook = start.startswith(b"PK\x03\x04")
     is_version_4 = path.suffix.lower() == ".mat" and 0 in start[:4]  # it has no signature
-    is_workspace = start.startswith(b"MATLAB 5.0") or is_version_4
+    is_workspace = start.startswith(b"MATLAB 5.0") or start[124:128] in _VERSION_5 or is_version_4
     limit = MAX_UNPACKED_BYTES if is_workbook or is_workspace else MAX_TEXT_BYTES
     if size > limit:
         raise LogError(
