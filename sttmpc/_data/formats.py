@@ -20,7 +20,7 @@ _NOT_READ = {
     b"\x1f\x8b": "a gzip archive. Unpack it",
     b"TDSm": "a LabVIEW TDMS file. Save the data as .lvm or CSV",
     b"\x89HDF": "an HDF5 file. Save the data as CSV, or with save('-v7', ...)",
-    b"MATLAB 7.3 MAT": "a MATLAB file of the format -v7.3. Save it again with save('-v7', ...)",
+    b"MATLAB 7.": "a MATLAB file of the format -v7.3. Save it again with save('-v7', ...)",
     b"# Created by Octave": "Octave's own text format. Save it again with save('-v7', ...)",
 }
 
