@@ -13,6 +13,7 @@ from sttmpc._data.table import Header, LogError, is_value, split
 
 BLOCK_ROWS = 4096
 MAX_UNIT_ROWS = 3
+COMMENT = ("#", "//", "%")
 _PADDING = " \t\xa0\0\x1a\ufeff"
 _NOT_A_UNIT = re.compile(r"[-+]?[.,]?\d(?!/\D|$)|.*\d:\d|(nan|n/?a|null|true|false|on|off)$", re.I)
 _SUMMARY = re.compile(r"\W*((grand |sub)?total|sum|mean|average|avg|min|max|std)\w{0,4}\W*", re.I)
@@ -75,24 +76,25 @@ class Rows:
             return False
         header, first = self._header, row[0].strip()
         wanted = [row[column].strip() if column < len(row) else "" for column in header.columns]
-        if first.startswith(("#", "//", "%")):
+        if first.startswith(COMMENT):
             # A spreadsheet's "#N/A" starts a row of data, and no comment.
             values = sum(map(is_value, wanted))
             if len(row) not in self._lengths or values < len(wanted) - (0 in header.columns):
                 return False
+        label = next((cell for cell in map(str.strip, row) if cell), "")  # past an empty margin
         if not self._started:
             units = not any(map(_NOT_A_UNIT.match, wanted)) and not all(map(is_value, wanted))
             if units and not is_value(first) and len(self.units) < MAX_UNIT_ROWS:
                 self.units.append(wanted)
                 return False
-            self._started, self._labelled = True, first[:1].isalpha() and ":" not in first
+            self._started, self._labelled = True, label[:1].isalpha() and ":" not in label
             self._lengths.add(max(len(row), self._width))  # it may end with a separator
         if wanted == [header.cells[column] for column in header.columns]:
             raise LogError(line, "the header repeats, as after a restart. Keep one run per file.")
         if len(row) not in self._lengths or "".join(row[self._width :]).strip():
             raise LogError(line, self._ragged(len(row)))
-        if _SUMMARY.fullmatch(first) and not self._labelled:
-            raise LogError(line, f"the row {first!r} is a summary, and no sample. Delete it.")
+        if _SUMMARY.fullmatch(label) and not self._labelled:
+            raise LogError(line, f"the row {label!r} is a summary, and no sample. Delete it.")
         return True
 
     def _ragged(self, length: int) -> str:
@@ -103,4 +105,4 @@ class Rows:
         else:
             cure = "Give each column one name, and put quotes round a cell that holds a separator."
         cells = "1 cell" if length == 1 else f"{length} cells"
-        return f"the row has {cells}, but the header has {self._width}. {cure}"
+        return f"the row has {cells}, but the {self._header.model} has {self._width}. {cure}"
