@@ -5,6 +5,7 @@ theme: readthedocs
 nav:
   - Quick start: index.md
   - Tutorial: tutorial.md
+  - Describing your plant: model.md
   - Designing for your plant: design.md
   - From a log to a model: data.md
   - Figures: plots.md

@@ -28,12 +28,15 @@ class ProgressBar:
 
             self._bar = tqdm(
                 **self._options,
+                initial=done,
                 smoothing=0,
                 miniters=0,
                 mininterval=0.2 if sys.stderr.isatty() else 2,
                 leave=self._total is not None,
             )
-            self._bar.start_t -= time.monotonic() - self._began  # the rate counts the quiet time
+            # The rate counts the quiet time, and its work.
+            self._bar.start_t -= time.monotonic() - self._began
+            self._bar.initial = 0
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
 

@@ -53,6 +53,12 @@ def test_it_does_so_at_every_corner_for_every_setpoint(name, pattern):
             assert_reaches(name, values, ref, pattern, 4 * k + j)
 
 
+@pytest.mark.slow
+def test_a_column_with_long_dead_times_gets_a_design_without_feedback():
+    assert "zero" in repr(designed("wood_berry")[1])
+    test_a_rig_keeps_its_limits_and_reaches_its_setpoints("wood_berry")
+
+
 def test_what_the_temperature_rig_has_learned_widens_its_setpoints():
     case, d = designed("tclab")
     physics = Physics(case["model"], {"Ua": 0.052, "P": 0.9, "Us": 0.007})

@@ -16,6 +16,7 @@ from sttmpc._checks import Array
 from sttmpc._data import times
 from sttmpc._data.columns import Columns, Request, check_clock_is_used
 from sttmpc._data.table import Key, LogError, check_number, matches, named_twice, unknown_names
+from sttmpc._files.mat_size import unpacked_size
 
 _INDEXED = re.compile(r"(.+?)\s*\[(\d{1,9})\]\s*")
 _OBJECTS = (
@@ -64,11 +65,9 @@ def _load(data: bytes, most_bytes: int) -> tuple[Tables, bool]:
     """Return the file's arrays of numbers, and whether it also holds objects."""
     from scipy.io import loadmat
 
-    from sttmpc._cli.mat_file import _unpacked_size
-
     file: Any = io.BytesIO(data)
     try:
-        if _unpacked_size(data, most_bytes) <= most_bytes:
+        if unpacked_size(data, most_bytes) <= most_bytes:
             with warnings.catch_warnings(action="ignore"):  # of objects that it skips
                 variables = loadmat(file)
             found = (_arrays(name, value) for name, value in variables.items() if name[:2] != "__")

@@ -156,8 +156,8 @@ def _describe(certified: Certified) -> dict[str, str]:
     if level := certified.fields["max_level"]:
         learning += f", excitation {problem.excitation.max():.3g}"
         learning += f" (capped at {level:.0%} of that)" if level < 1 else ""
-    if plant.model is not None and (uncertain := plant.model._ranges.uncertain):
-        learning += f", of {', '.join(uncertain)}"
+    if plant.model is not None and len(scaled.index):
+        learning += f": {', '.join(plant.parameter_names())}"
     return lines | {"learning": learning}
 
 

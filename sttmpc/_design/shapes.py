@@ -30,6 +30,7 @@ class Recipe(NamedTuple):
 
 
 PAPER = Recipe("paper", 0, 0, "limits")
+MODAL = Recipe("modal", 0, 0, "limits")
 # No one recipe suits every plant. Those that give the fewest rows come first.
 _RECIPES = (
     Recipe("robust", 0.3, 0.3, "limits", 0.2),
@@ -52,6 +53,7 @@ _MANY_VERTICES = 1024  # past this many, only it is
 _FEW_PARAMETERS = 8  # past this many it is tried even so, as vertex_room grows with the box
 _VERTEX_FREE_FIRST = 2  # where both kinds are tried, this many of the cheaper kind lead
 
+_MOST_SIDES = 16  # pairs of them, in a mode's polygon
 _PAPER_CONTRACTION = 0.999  # the default λ of tube="paper"
 _STRIDE_RATIO, _STRIDES = 1.15, 50  # strides from 1 to about 900 steps are compared
 
@@ -128,6 +130,26 @@ def paper_shape(gains: Gains, K: Array, most_rows: int, most_work: float) -> Sha
     flat, none = (A + B @ K).reshape(len(A), -1), np.zeros(scaled.n)
     T, work = _core.contractive_set(seeds, flat, none, rate, rate, most_rows, most_work)
     return Shape(T, f"maximal contractive set, lambda = {rate:g}", work)
+
+
+def modal_shape(gains: Gains) -> Shape:
+    """Return a box in the modes of a stable plant without feedback, with polygons for pairs.
+
+    It is wide, but has few rows however long the dead times are.
+    """
+    scaled = gains.scaled
+    modes, vectors = np.linalg.eig(gains.A[scaled.layout.own, scaled.layout.own].T)
+    rows = [np.eye(scaled.n), scaled.F[scaled.F.any(axis=1)]]
+    for mode, vector in zip(modes, vectors.T, strict=True):
+        if mode.imag >= 0:
+            # A polygon that turns by the mode's angle must not grow by more than the mode decays.
+            needed = np.pi / 2 / np.arccos(np.sqrt(min(abs(mode), STABLE_BELOW)))
+            sides = min(int(needed) + 2, _MOST_SIDES) if mode.imag else 1
+            turned = np.outer(np.exp(1j * np.pi * np.arange(sides) / sides), vector).real
+            rows.append(np.pad(turned, ((0, 0), (0, scaled.n - scaled.states))))
+    T = np.vstack(rows)
+    T = np.unique(_both_signs(T / np.abs(T).max(axis=1, keepdims=True)).round(12), axis=0)
+    return Shape(T, "box in the plant's modes", 0)
 
 
 def _longest_stride(loops: Array, sacrifice: float) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from sttmpc._design.failures import attempt
 from sttmpc._design.gains import Gain
 from sttmpc._design.lmi import lmi_gains
 from sttmpc._design.progress import Progress
-from sttmpc._design.shapes import PAPER, Recipe
+from sttmpc._design.shapes import MODAL, PAPER, Recipe
 from sttmpc._design.trial import Reached
 
 Candidates = Iterator[tuple[Gain, Recipe]]
@@ -76,6 +76,11 @@ def _no_tube_contracts(progress: Progress) -> bool:
     return progress.best is not None and progress.best.reached < Reached.TOO_WIDE
 
 
+def _needs_a_last_resort(progress: Progress) -> bool:
+    is_free = progress.gain_is_free and PAPER not in progress.recipes
+    return is_free and not progress.succeeded and progress.scaled.problem.contraction is None
+
+
 def _first_gains(progress: Progress) -> Candidates:
     """Pair every recipe with the user's gain, or else with the LQR gain."""
     return ((gain, recipe) for recipe in progress.recipes for gain in progress.first_gains)
@@ -91,10 +96,18 @@ def _gains_by_effort(progress: Progress) -> Iterator[Gain]:
     scaled, retuned = progress.scaled, list(progress.gains.retuned())
     progress.effort.spent += SECONDS_PER_LQR * len(retuned)
     yield from retuned[:_LQRS_BEFORE_LMIS]
-    yield Gain(np.zeros((scaled.m, scaled.n)), "zero, as the plant is stable")
+    yield _no_feedback(progress)
     if retuned and scaled.varying.any():
         yield from lmi_gains(progress.gains, retuned, progress.effort)
     yield from retuned[_LQRS_BEFORE_LMIS:]
+
+
+def _no_feedback(progress: Progress) -> Gain:
+    return Gain(np.zeros((progress.scaled.m, progress.scaled.n)), "zero, as the plant is stable")
+
+
+def _modal_box(progress: Progress) -> Candidates:
+    yield _no_feedback(progress), MODAL._replace(vertex_free=progress.recipes[0].vertex_free)
 
 
 def _other_shapes(progress: Progress) -> Candidates:
@@ -151,4 +164,5 @@ STAGES = (
         allows_most_rows=True,
     ),
     Stage("random search", _could_be_better, _neighbours, share_to_find=1.0, share_to_improve=1.0),
+    Stage("last resort", _needs_a_last_resort, _modal_box, share_to_find=1.5, share_to_improve=0),
 )

@@ -19,7 +19,7 @@ from sttmpc._design.effort import (
 )
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import STABLE_BELOW, Gain, Gains
-from sttmpc._design.shapes import PAPER, Recipe, make_shape, paper_shape
+from sttmpc._design.shapes import MODAL, PAPER, Recipe, make_shape, modal_shape, paper_shape
 
 # The size of a tube, and the work of making it.
 MOST_ROWS = 600  # of T; a step's work grows with their square
@@ -117,6 +117,8 @@ class Bench:
         bounds = most_rows, seconds / SECONDS_PER_OPERATION
         if recipe == PAPER:
             shape = paper_shape(self.gains, gain.K, *bounds)
+        elif recipe.kind == MODAL.kind:
+            shape = modal_shape(self.gains)
         else:
             shape = make_shape(self.gains, gain.K, recipe, *bounds)
         self.effort.spent += shape.work * SECONDS_PER_OPERATION

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -78,8 +79,7 @@ class Family:
         """Return bounds on features of the points and their plants, in the features' own shape."""
 
         def flat(points: Array) -> Array:
-            sampled = self._scaled(self.model._sampler(self.model._ranges.at(points)))
-            return features(points, sampled).reshape(len(points), -1)
+            return features(points, self._at(points)).reshape(len(points), -1)
 
         values = features(self.points, self.samples)
         low, high = feature_ranges(flat, self.points, values.reshape(len(values), -1))
@@ -89,12 +89,28 @@ class Family:
         parts = straightened(points, self.low, self.high, powers)
         return np.column_stack([np.ones(len(points)), parts])
 
+    @cached_property
+    def _influences(self) -> Array:
+        """For each parameter and each entry of [A B], whether the one moves the other."""
+        size, found = len(self.low), []
+        for start in self.points[-2:]:
+            points = np.vstack(
+                [start, np.where(np.eye(size, dtype=bool), 1 - start.round(), start)]
+            )
+            plants = self._at(points).dynamics[..., : self.width].reshape(size + 1, -1)
+            found.append(np.abs(plants[1:] - plants[0]) > _ROUNDING / 100)
+        return np.asarray(np.any(found, axis=0))
+
+    def _at(self, points: Array) -> Sampled:
+        return self._scaled(self.model._sampler(self.model._ranges.at(points)))
+
     def _fit(self, powers: Array) -> Array:
         """Return [A B] at the low ends, and what going to each high end adds."""
         plants = self.samples.dynamics[..., : self.width]
         changes = (plants - plants[0]).reshape(len(plants), -1)
         fit = np.linalg.lstsq(self._regressors(self.points, powers), changes, rcond=None)[0]
         fit[np.abs(fit) < _ROUNDING / 100] = 0
+        fit[1:] *= self._influences  # or the curvature's scatter would give every parameter a slope
         fit[0] += plants[0].ravel()
         return np.asarray(fit.reshape(-1, *plants.shape[1:]))
 

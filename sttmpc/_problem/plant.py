@@ -94,7 +94,7 @@ class Plant:
         labels = self.prior.names()
         if self.model is not None:
             labels[: self.prior.model_size] = self.model._ranges.uncertain
-        return labels + [self.names.disturbance(j) for j in self.prior.constants]
+        return labels + [f"effect of {self.names.disturbance(j)}" for j in self.prior.constants]
 
     def output_label(self, goal: Outputs, index: int) -> str:
         """Return the name of an output, or else that of the state which it is."""
