@@ -13,3 +13,6 @@ add_library(sttmpc_core STATIC ${core_sources})
 target_include_directories(sttmpc_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_features(sttmpc_core PUBLIC cxx_std_17)
 sttmpc_compile_options(sttmpc_core)
+# Most files are small beside these headers.
+target_precompile_headers(sttmpc_core PRIVATE <algorithm> <cmath> <functional> <map> <memory>
+  <stdexcept> <string> <vector>)
