@@ -1,4 +1,4 @@
-"""Draw the figures of docs/plots.md: `python examples/manual_figures.py docs/figures`."""
+"""Draw the figures of the manual: `python examples/manual_figures.py docs/figures`."""
 
 import json
 import sys
@@ -21,6 +21,7 @@ theta = [0.6, 0.2, -0.1, 0.4]
 d = sttmpc.design(A, B, Q=1, R=1, **paper)
 save("phase", sttmpc.plot(sttmpc.simulate(d, [6, 3], 30, theta=theta, seed=0), "phase"))
 save("region", sttmpc.plot(d))
+save("study_fans", sttmpc.plot(sttmpc.montecarlo(d, x0=[6, 3], steps=30, runs=1000, seed=0)))
 designs = [sttmpc.design(A, B, Q=1, R=1, delta=delta, **paper) for delta in (0.1, 0.0001)]
 runs = [sttmpc.simulate(d, [6, 3], 15, theta=theta, seed=k) for d in designs for k in range(10)]
 save("volume", sttmpc.plot(runs, "volume"))
