@@ -307,6 +307,35 @@ def test_the_error_names_the_culprit_and_a_value_that_works(changes, culprit):
     assert sttmpc.feasible(design(given | cure), [0])
 
 
+def test_the_error_gives_values_that_work_where_several_things_are_to_blame():
+    given = {"A": "a", "B": "b", "E": 1, "d_max": 3, "dt": 0.5}
+    ranges, wishes = {"a": (0.1, 0.2), "b": (-1, 3)}, {"Q": 1, "R": 1, "u_min": -1, "u_max": 1}
+    with pytest.raises(sttmpc.DesignError, match=r"b = \(0.8, 1.2\), d_max = 0.3\."):
+        sttmpc.design(sttmpc.model(**given, parameters=ranges), **wishes)
+    cured = sttmpc.model(
+        **given | {"d_max": 0.3}, parameters={"a": (0.145, 0.155), "b": (0.8, 1.2)}
+    )
+    assert sttmpc.feasible(sttmpc.design(cured, **wishes), [0])
+
+
+@pytest.mark.slow
+def test_a_long_chain_keeps_most_of_its_setpoints():
+    """Heat flows along a rod. Feedback on its 24 states would need a very wide tube."""
+    A = np.choose(np.abs(np.subtract.outer(*[range(24)] * 2)).clip(max=2), ["-k-0.3", "k/2", "0"])
+    rod = sttmpc.model(A=A, B=np.eye(24)[0], C=np.eye(24)[0], parameters={"k": (0.9, 1.1)}, dt=0.5)
+    A, B, _ = rod.sampled()
+    d = sttmpc.design(rod, Q=1, R=1, u_min=-1, u_max=1, progress=False)
+    assert d.setpoints[1] > 0.25 * np.linalg.solve(np.eye(24) - A, B)[0]
+
+
+def test_a_model_comes_from_matlab_too(tmp_path):
+    cells = {name: np.array(CART[name], object) for name in ("A", "B", "states")}
+    model = cells | {"parameters": CART["parameters"], "dt": 0.1, "discrete": False}
+    scipy.io.savemat(tmp_path / "p.mat", {"model": model, "Q": 1, "R": 1, "x0": [1, 0], "steps": 3})
+    assert main(["run", str(tmp_path / "p.mat"), "--no-figures", "-o", str(tmp_path)]) == 0
+    assert (tmp_path / "run.csv").read_text().startswith("step,time,position [m],speed [m/s],u_0")
+
+
 def test_entrywise_bounds_that_fail_point_to_model():
     with pytest.raises(sttmpc.DesignError, match=r"sttmpc\.model"):
         sttmpc.design(1.2, 1, Q=1, R=1, dA=0.1, dB=1.5)

@@ -37,6 +37,9 @@ def read_plant(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     if not is_mat(data) and (path.suffix.lower() != ".mat" or data.lstrip().startswith(b"{")):
         return _sort(_read_json(data))
     arguments, simulation = _sort(read_mat(data, MOST_BYTES))
+    for part, flag in ((arguments, "progress"), (arguments.get("model", {}), "discrete")):
+        if isinstance(part.get(flag), int | float) and part[flag] in (0, 1):  # MATLAB's logical
+            part[flag] = bool(part[flag])
     return arguments | stack_bases(arguments, data), simulation
 
 

@@ -56,19 +56,31 @@ def narrowing(search: Search) -> str | None:
         return None
     sources = parameter_sources(problem)
     if problem.plant.model is not None:
-        for worst in sorted(sources, key=lambda source: _instability(search, source))[:_SUSPECTS]:
-            if _works(search, [worst], 0.1):
-                return _verdict(search, worst, 0.5 if _works(search, [worst], 0.5) else 0.1)
+        return _narrower_model(search, sources)
     if _works(search, sources, 0.1):
         factor: float | None = 0.5 if _works(search, sources, 0.5) else 0.1
     else:
         factor = next((each for each in (0.01, 0.001) if _works(search, sources, each)), None)
     if factor is None:
         return None
-    if problem.plant.model is not None:
-        values = ", ".join(value_of(problem, source, factor) for source in sources)
-        return f"No one parameter is to blame. A design exists for {values}."
     return f"A design exists for a prior {factor:g} times as wide, about theta0."
+
+
+def _narrower_model(search: Search, parameters: list[Source]) -> str | None:
+    """Try the likeliest parameters one by one, then all, and then with less noise too."""
+    problem = search.scaled.problem
+    ranked = sorted(parameters, key=lambda source: _instability(search, source))
+    groups = [*([source] for source in ranked[:_SUSPECTS]), parameters]
+    everything = parameters + noise_sources(problem)
+    tries = [(group, 0.1) for group in (*groups, everything)] + [(everything, 0.01)]
+    for group, factor in tries:
+        if _works(search, group, factor):
+            factor *= 5 if _works(search, group, 5 * factor) else 1
+            if len(group) == 1:
+                return _verdict(search, group[0], factor)
+            values = ", ".join(dict.fromkeys(value_of(problem, s, factor, group) for s in group))
+            return f"No one parameter is to blame. A design exists for {values}."
+    return None
 
 
 def _one_source(search: Search, certificate: Certificate, sources: list[Source]) -> str | None:

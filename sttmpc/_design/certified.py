@@ -43,7 +43,7 @@ class Certified:
         self._fresh = _core.Controller(self.fields)
 
     @cached_property
-    def setpoints(self) -> tuple[Array, Array]:
+    def setpoints(self) -> Array:
         return safe_setpoints(self.certificate)
 
     def new_core(self) -> _core.Controller:

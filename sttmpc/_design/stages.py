@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ Candidates = Iterator[tuple[Gain, Recipe]]
 # The LQR gain is kept if its tube at rest takes up no more than this part of any limit.
 _NARROW_LOAD = 0.6
 _NARROW_LOAD_WITH_SETPOINTS = 0.25  # the rest of the room is the range of setpoints
+_WIDE_SHARE = 0.75  # and, for a model, if it leaves this part of the setpoints safe
+_POOR_SHARE = 0.25  # below which no feedback may do better
 
 _LEADERS = 2  # the best gains that meet every recipe, and the best recipes that meet every gain
 _LQRS_BEFORE_LMIS = 2  # those of middling stiffness, which are far cheaper than the LMIs
@@ -64,7 +67,7 @@ def _could_be_better(progress: Progress) -> bool:
         return False
     narrow = _NARROW_LOAD_WITH_SETPOINTS if scaled.holds_setpoints else _NARROW_LOAD
     is_good_enough = best.certificate.load <= narrow or scaled.problem.tube == "paper"
-    is_good_enough &= best.certificate.starts_at_op
+    is_good_enough &= best.certificate.starts_at_op and best.share >= _WIDE_SHARE
     return not (best.gain is progress.gains.plain and is_good_enough)
 
 
@@ -78,7 +81,8 @@ def _no_tube_contracts(progress: Progress) -> bool:
 
 def _needs_a_last_resort(progress: Progress) -> bool:
     is_free = progress.gain_is_free and PAPER not in progress.recipes
-    return is_free and not progress.succeeded and progress.scaled.problem.contraction is None
+    is_poor = not progress.succeeded or progress.best is None or progress.best.share < _POOR_SHARE
+    return is_free and is_poor and progress.scaled.problem.contraction is None
 
 
 def _first_gains(progress: Progress) -> Candidates:
@@ -164,5 +168,5 @@ STAGES = (
         allows_most_rows=True,
     ),
     Stage("random search", _could_be_better, _neighbours, share_to_find=1.0, share_to_improve=1.0),
-    Stage("last resort", _needs_a_last_resort, _modal_box, share_to_find=1.5, share_to_improve=0),
+    Stage("last resort", _needs_a_last_resort, _modal_box, share_to_find=1.5, share_to_improve=inf),
 )

@@ -19,6 +19,7 @@ from sttmpc._design.effort import (
 )
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import STABLE_BELOW, Gain, Gains
+from sttmpc._design.setpoints import setpoint_share
 from sttmpc._design.shapes import MODAL, PAPER, Recipe, make_shape, modal_shape, paper_shape
 
 # The size of a tube, and the work of making it.
@@ -47,13 +48,15 @@ _NEARLY_FAR = 0.99 * _FAR  # a region that reaches this is taken to be unbounded
 _RADIUS_FLOOR = 1e-6  # keeps the logarithm of a flat region finite
 _AREA_POWER = 2  # radii are averaged as areas, since volumes would reward one long direction
 _UNBOUNDED_POWER = 0.1  # nearly the geometric mean, so that the bounded directions still count
+_RADIUS_WEIGHT_FOR_MODELS = 0.2  # a rig starts near rest, and lives by its setpoints
 _PLANE_RAYS = 24  # evenly spaced, for two states
 _RANDOM_RAYS = 4  # each with its opposite, for more states
 
 # Penalties, as exponents: with 0.1, a factor of two is worth 7 % of the region's radius.
 _ROOM_PENALTY = 0.1  # on the room that the tube at rest leaves free
 _ROOM_PENALTY_WITH_SETPOINTS = 1.0  # that room is the range of setpoints
-_STEP_WORK_PENALTY = 0.04  # on the entries of the tables that a step sweeps
+_SHARE_PENALTY = 1.0  # on the part of the setpoints that is safe, for a model
+_STEP_WORK_PENALTY = 0.04  # on the entries of the tables that a step sweeps; doubled for a model
 _STEP_OVERHEAD = 1000  # the rest of a step costs as much as this many entries
 _PRICE_PENALTY = 0.1  # on the gain's quadratic cost, over that of the LQR gain
 _START_PENALTY = 3.0  # itself, for a tube that cannot start at an operating point on a limit
@@ -78,6 +81,7 @@ class Trial:
     recipe: Recipe
     shape: str = ""
     certificate: Certificate | None = None
+    share: float = 1.0  # of a model's setpoints, that are safe
 
     @property
     def merit(self) -> tuple[int, float]:
@@ -130,8 +134,13 @@ class Bench:
             certificate = self._narrowed(certificate, recipe)
         before = certificate.analysis.work
         reached, value = self._rate(certificate)
+        share = 1.0
+        if reached == Reached.CERTIFIED and scaled.plant.model is not None:
+            self.effort.spent += SECONDS_PER_CERTIFICATE
+            share = setpoint_share(certificate)
+            value += _SHARE_PENALTY * np.log(share)
         self.effort.spent += (certificate.analysis.work - before) * SECONDS_PER_OPERATION
-        return Trial(reached, value, gain, recipe, shape.label, certificate)
+        return Trial(reached, value, gain, recipe, shape.label, certificate, share)
 
     def _certify(self, K: Array, T: Array, recipe: Recipe) -> Certificate:
         rows, n = T.shape
@@ -178,7 +187,10 @@ class Bench:
             return Reached.SHORT_OF_X0, analysis.reach(self.start - certificate.rest_z, 1.0, tracks)
         if self._has_no_rival:
             return Reached.CERTIFIED, 0.0
-        return Reached.CERTIFIED, self._log_radius(certificate) - self._penalty(certificate)
+        weight = 1.0 if scaled.plant.model is None else _RADIUS_WEIGHT_FOR_MODELS
+        return Reached.CERTIFIED, weight * self._log_radius(certificate) - self._penalty(
+            certificate
+        )
 
     def _log_radius(self, certificate: Certificate) -> float:
         """Return the logarithm of the mean radius of the region from which it can start."""
@@ -200,7 +212,8 @@ class Bench:
         on_room = _ROOM_PENALTY_WITH_SETPOINTS if has_setpoints else _ROOM_PENALTY
         penalty = -on_room * np.log1p(-certificate.load)
         step_work = certificate.tables["coefficient"].size + _STEP_OVERHEAD
-        penalty += _STEP_WORK_PENALTY * np.log(step_work)
+        on_work = _STEP_WORK_PENALTY * (1 if self.scaled.plant.model is None else 2)
+        penalty += on_work * np.log(step_work)
         if self.start is None and not certificate.starts_at_op:
             penalty += _START_PENALTY
         if self._least_price:

@@ -51,15 +51,17 @@ def subject(problem: Problem, source: Source) -> str:
     return _NOISES[source.keyword]
 
 
-def value_of(problem: Problem, source: Source, factor: float) -> str:
-    """Return what the user would write, for `factor` times the source."""
+def value_of(
+    problem: Problem, source: Source, factor: float, others: Collection[Source] = ()
+) -> str:
+    """Return what the user would write, for `factor` times the source and the `others`."""
     plant = problem.plant
     if source.keyword == "parameters":
         low, high = _narrowed_ends(problem, [source], factor)
         ends = f"({low[source.entry]:.6g}, {high[source.entry]:.6g})"
         return f"{plant.parameter_names()[source.entry]} = {ends}"
     if source.keyword == "d_max":
-        values = plant.d_max * _factors([source], "d_max", len(plant.d_max), factor)
+        values = plant.d_max * _factors([source, *others], "d_max", len(plant.d_max), factor)
     else:
         values = factor * plant.arguments()[source.keyword]
     shown = f"{values[0]:.6g}" if (values == values[0]).all() else listed(values)
