@@ -77,8 +77,7 @@ def test_a_reference_for_the_whole_state_works_as_with_plain_matrices(tmp_path):
     plain, ref = sttmpc.design(*LAG[:2], 1, 1, u_min=-5, u_max=5, dt=0.1), [1, 2]
 
     def runs(d):
-        c, names = sttmpc.controller(d), ["a", "b", "ref_a", "ref_b"]
-        block = sttmpc.to_control(d, ref=True, inputs=names)
+        c, block = sttmpc.controller(d), sttmpc.to_control(d, ref=True)
         loop = sttmpc.run_loop(c, lambda: [0, 0], id, period=1e-4, steps=3, ref=lambda k: ref)
         run = sttmpc.simulate(d, [0, 0], 20, ref=np.tile(ref, (20, 1)))
         sttmpc.save(run, tmp_path / "run.npz")
@@ -95,6 +94,11 @@ def test_a_reference_for_the_whole_state_works_as_with_plain_matrices(tmp_path):
 
     for ours, theirs in zip(runs(lag()), runs(plain), strict=True):
         assert_array_equal(ours, theirs)
+
+
+def test_a_block_with_a_name_for_each_output_takes_their_reference():
+    block = sttmpc.to_control(lag(), ref=True, inputs=["a", "b", "wanted"])
+    assert block.output(0, [0], [0, 0, 3]) == sttmpc.controller(lag()).step([0, 0], ref=3)
 
 
 def test_a_loop_records_references_of_either_length():

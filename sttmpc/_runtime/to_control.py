@@ -45,7 +45,8 @@ def to_control(
     seed : int
         For the excitation, as in `controller`. All simulations of one block share it.
     ref : bool
-        Whether the reference is an input too, after x.
+        Whether the reference is an input too, after x. If a system went straight to `design`, it is
+        for the whole state, unless `inputs` has a name for each of the system's outputs instead.
     u0 : array_like, shape (m,)
         The input before the first step, as in `controller`.
     inputs, outputs : list of str
@@ -82,9 +83,15 @@ def to_control(
             "is a further input of the block."
         )
     plant = unpack(d).plant
-    # The number of names tells what the references are for, if there is a choice.
-    named = len(inputs) - plant.readings if isinstance(inputs, list | tuple) else 0
-    goal = plant.goal_for(named)
+    # The number of names tells what the references are for, if there is a choice. A system that
+    # went straight to `design` has references for its state, which released programs connect.
+    goal = (
+        plant.goals[0]
+        if plant.model is None and plant.goals[0].size != plant.outputs.size
+        else plant.outputs
+    )
+    if isinstance(inputs, list | tuple):
+        goal = plant.goal_for(len(inputs) - plant.readings)
     names = Names() if plant.model is None else plant.names
     readings = [names.label("x", i) for i in range(plant.readings)]
     labels = (plant.output_label(goal, k) for k in range(goal.size))
