@@ -135,6 +135,15 @@ def noise_bound(fit: Fit, delta: float) -> Array:
     return np.maximum(bound, fit.sigma)
 
 
+def has_heavy_tails(values: Array, samples: float) -> bool:
+    """Say whether the kurtosis is clearly above a Gaussian's, for so many independent samples."""
+    squares = (values - values.mean()) ** 2
+    if not squares.mean() > 0:
+        return False
+    kurtosis = np.mean((squares / squares.mean()) ** 2)
+    return bool(kurtosis > 3 + 3 * np.sqrt(24 / samples))
+
+
 def operating_point(fit: Fit, z: Array, radius: float) -> tuple[Array, Array]:
     """Return a steady state (x, u) near the middle of z, and a bound on the true x⁺ - x there."""
     n, size = fit.theta.shape

@@ -1,57 +1,70 @@
-"""`identify`: a model and its error bounds from measured states and inputs."""
+"""`identify`: a model and its error bounds from a test, of outputs or of the whole state."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sttmpc import _checks
 from sttmpc._checks import Array
-from sttmpc._data import fit as fitting
 from sttmpc._data.log import Log
-from sttmpc._data.model import FittedModel
+from sttmpc._data.outputs.identify import identify_outputs
+from sttmpc._data.outputs.record import MOST_ORDER, record_of
+from sttmpc._data.states import identify_states
 from sttmpc._model.base import Model
-from sttmpc._text import printable
+from sttmpc._problem.plant import MOST_INPUTS, MOST_STATES
 
 MIN_FREEDOM = 4  # samples beyond the number of coefficients, from which to judge the noise
-NOISE_SHARE = 0.6  # of delta; the rest is for A, B and the operating point
 
 
 def identify(
-    x: ArrayLike | Log, u: ArrayLike | None = None, *, dt: float | None = None, delta: float = 0.01
+    x: ArrayLike | Log | None = None,
+    u: ArrayLike | None = None,
+    *,
+    y: ArrayLike | None = None,
+    dt: float | None = None,
+    order: int | Sequence[int] | None = None,
+    delta: float = 0.01,
 ) -> Model:
-    """Fit a linear model to data, with bounds on its errors and on the noise.
+    """Fit a linear model to a test, with bounds on its errors and on the noise.
 
-    The plant is x⁺ - x_op = A(x - x_op) + B(u - u_op) + w. It may be stable or not, and the data
-    may come from open or closed loop, about any operating point and in any units.
+    From outputs y, it finds hidden states and dead times, and bounds the sensors' error apart from
+    a slow disturbance. From the whole state x, it fits x⁺ - x_op = A(x - x_op) + B(u - u_op) + w.
+    The plant may be stable or not, and the data may come from open or closed loop, about any
+    operating point and in any units.
 
     Parameters
     ----------
-    x : array_like, shape (samples, n), or Log
-        The states, one row per sample; or the result of `read_log`.
+    x : Log, or array_like, shape (samples, n)
+        The result of `read_log`. Or the whole state, measured without error, one row per sample.
     u : array_like, shape (samples, m) or (samples - 1, m)
         The inputs. Row k acts from sample k to sample k + 1. Leave it out with a `Log`.
+    y : array_like, shape (samples, outputs)
+        In place of x: the sensors' readings.
     dt : float, optional
         The sampling time in seconds. Default: the log's, if it has one.
+    order : int or list of int, optional
+        From outputs: how many states each output has, itself included. By default it is chosen.
     delta : float
         The chance that any of the bounds fails.
 
     Returns
     -------
     Model
-        With `A`, `B`, `dA`, `dB`, `w_max`, `x_op`, `u_op` and `dt`, ready for `design`.
+        Ready for `design`. From outputs it has `fit`, `Cy` and `e_max`; from states `A`, `B`,
+        `dA`, `dB` and `w_max`.
 
     Raises
     ------
     ValueError
-        If the data are too few, or do not excite some direction. The message says which.
+        If the data are too few, or do not show the plant. The message names the column.
 
     Notes
     -----
-    The bounds assume a linear plant whose whole state is measured without error, and noise that
-    is independent from step to step, with one distribution throughout. `w_max` also assumes that
-    the noise comes near its bound at least as often as a Gaussian cut at three standard
-    deviations does. Print the model to see whether the residuals speak against this.
+    The bounds assume a linear plant, and noise that stays as it was in the test. Print the model
+    to see whether the data speak against this. The manual's page on data has all assumptions.
 
     Examples
     --------
@@ -68,69 +81,65 @@ def identify(
     dt = None if dt is None else _checks.number("dt", dt, 0.0)
     names: tuple[str, ...] = ()
     if isinstance(x, Log):
-        if u is not None:
-            raise TypeError("u was given beside a Log, which holds the inputs. Leave u out.")
-        if x.x is None:
-            raise ValueError(
-                "The log holds outputs (y), but identify needs the whole state. If these columns "
-                "are the whole state, read them with read_log(..., x=...)."
-            )
+        for name, value in ("u", u), ("y", y):
+            if value is not None:
+                raise TypeError(
+                    f"{name} was given beside a Log, which holds the signals. Leave {name} out."
+                )
         if dt is not None and x.dt is not None and abs(dt - x.dt) > 0.01 * x.dt:
             raise ValueError(f"dt is {dt:g}, but the log's times step by {x.dt:g} s. Leave dt out.")
-        dt, names = dt or x.dt, x._names
-        states, inputs = _signals(x.x, x.u)
-    elif u is None:
+        x, y, u, dt, names = x.x, x.y, x.u, dt or x.dt, x._names
+    if x is not None and y is not None:
+        raise TypeError("Both x and y were given. Pass y for readings, or x for the whole state.")
+    if u is None or (readings := x if y is None else y) is None:
         raise TypeError(
-            "u is missing. Call identify(x, u) with two arrays, or identify(read_log(...))."
+            f"{'u' if u is None else 'y'} is missing. Call identify(read_log(...)), "
+            "identify(y=..., u=...), or identify(x, u) with the whole state."
         )
-    else:
-        states, inputs = _signals(x, u)
-    n, m = states.shape[1], inputs.shape[1]
-    if len(names) != n + m:
-        names = (*(f"x[{i}]" for i in range(n)), *(f"u[{i}]" for i in range(m)))
-
-    z = np.hstack([states[:-1], inputs])
-    fit = fitting.least_squares(z, states[1:], tuple(map(printable, names)))
-    radius = fitting.radius(fit, (1 - NOISE_SHARE) * delta)
-    widths = radius * fit.errors
-    point, bias = fitting.operating_point(fit, z, radius)
-    return FittedModel(
-        A=fit.theta[:, :n],
-        B=fit.theta[:, n:],
-        dA=widths[:, :n],
-        dB=widths[:, n:],
-        w_max=fitting.noise_bound(fit, NOISE_SHARE * delta) + bias,
-        x_op=point[:n],
-        u_op=point[n:],
-        dt=dt,
-        _delta=delta,
-        _x=states,
-        _u=inputs,
-        _names=names,
-        _notes=_doubts(fit, widths, z, point, names),
-    )
+    if y is not None:
+        outputs, inputs = _signals("y", readings, u)
+        record = record_of(outputs, np.vstack([inputs, inputs[-1:]]), names)
+        return identify_outputs(record, dt, _orders(order, outputs.shape[1]), delta)
+    if order is not None:
+        raise TypeError("order was given, but x is the whole state. Pass the readings as y.")
+    return identify_states(*_signals("x", readings, u), names, dt, delta)
 
 
-def _signals(x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
-    """Return the states and the inputs, with one more row of states than of inputs."""
-    states, inputs = _columns("x", x), _columns("u", u)
-    if len(inputs) not in (len(states), len(states) - 1):
-        turned = states.shape[1] > len(states) or inputs.shape[1] > len(inputs)
+def _orders(order: int | Sequence[int] | None, count: int) -> list[int | None]:
+    if order is None:
+        return [None] * count
+    if not np.ndim(order):
+        return [_checks.whole("order", order, 1, MOST_ORDER)] * count
+    each = _checks.vector("order", order, count, spread=True)
+    return [_checks.whole("order", value, 1, MOST_ORDER) for value in each]
+
+
+def _signals(symbol: str, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
+    """Return the states or outputs, and the inputs with one row fewer."""
+    readings, inputs = _columns(symbol, x), _columns("u", u)
+    if len(inputs) not in (len(readings), len(readings) - 1):
+        turned = readings.shape[1] > len(readings) or inputs.shape[1] > len(inputs)
         raise ValueError(
-            f"x has {len(states)} rows and u has {len(inputs)}; u needs as many rows as x, or one "
-            f"fewer.{' Each row is one sample: transpose them if need be.' if turned else ''}"
+            f"{symbol} has {len(readings)} rows and u has {len(inputs)}; u needs as many rows as "
+            f"{symbol}, or one fewer."
+            f"{' Each row is one sample: transpose them if need be.' if turned else ''}"
         )
-    n, m = states.shape[1], inputs.shape[1]
-    needed = n + m + 2 + MIN_FREEDOM
-    if len(states) < needed:
-        cure = "Each row is one sample: pass x.T and u.T." if n > len(states) else "Record more."
+    n, m = readings.shape[1], inputs.shape[1]
+    needed = n + m + 2 + MIN_FREEDOM if symbol == "x" else 2
+    if len(readings) < needed:
+        cure = f"Each row is one sample: pass {symbol}.T and u.T."
         raise ValueError(
-            f"x has too few samples: {len(states)}, where n = {n} and m = {m} need at least "
-            f"{needed}. {cure}"
+            f"{symbol} has too few samples: {len(readings)}, where n = {n} and m = {m} need at "
+            f"least {needed}. {cure if n > len(readings) else 'Record more.'}"
+        )
+    if symbol == "y" and (n > MOST_STATES or m > MOST_INPUTS):
+        raise ValueError(
+            f"y has {n:,} columns and u has {m:,}; the most are {MOST_STATES} and {MOST_INPUTS}. "
+            "Each row is one sample: transpose them if need be."
         )
     # The last input acts after the last sample, so it may be anything.
-    inputs = inputs[: len(states) - 1]
-    for name, values in ("x", states), ("u", inputs):
+    inputs = inputs[: len(readings) - 1]
+    for name, values in (symbol, readings), ("u", inputs):
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise ValueError(
@@ -143,7 +152,7 @@ def _signals(x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
                 f"Column {np.argmax(extreme)} of {name} has size {sizes[extreme][0]:g}; it needs "
                 "a size from 1e-60 to 1e60. Change its unit."
             )
-    return states, inputs
+    return readings, inputs
 
 
 def _columns(name: str, value: ArrayLike) -> Array:
@@ -151,46 +160,3 @@ def _columns(name: str, value: ArrayLike) -> Array:
     if values.ndim not in (1, 2) or values.size == 0:
         raise ValueError(f"{name} has shape {values.shape}; it needs one row for each sample.")
     return values.reshape(-1, 1) if len(values) == 1 else values.reshape(len(values), -1)
-
-
-def _doubts(
-    fit: fitting.Fit, widths: Array, z: Array, point: Array, names: tuple[str, ...]
-) -> tuple[str, ...]:
-    """Return a sentence for each way in which the data speak against the model or its use."""
-    from scipy.special import chdtri
-
-    count, n = fit.residuals.shape
-    scaled = fit.residuals / fit.sigma
-    lags = range(1, min(5, count // 4) + 1)
-    ljung_box = sum(
-        (np.sum(scaled[lag:] * scaled[:-lag], axis=0) / fit.freedom) ** 2 / (count - lag)
-        for lag in lags
-    ) * (count * (count + 2))
-    doubts = [
-        (
-            names[:n],
-            ljung_box > chdtri(len(lags), 1e-4 / n),
-            "the residuals of {} are correlated in time, so the bounds may not hold. Look for a "
-            "missing state, a delay, a nonlinearity or sensor noise.",
-        ),
-        (
-            names[:n],
-            np.abs(scaled).max(axis=0) > np.sqrt(chdtri(1, 1e-4 / (n * count))),
-            "a few large residuals of {} set w_max. Look for outliers with plot(model).",
-        ),
-        (
-            names[n:],
-            (np.abs(fit.theta) <= widths)[:, n:].all(axis=0),
-            "the data show no clear effect of {}. Excite it more, or for longer.",
-        ),
-        (
-            names,
-            (point < z.min(axis=0)) | (point > z.max(axis=0)),
-            "the steady state lies outside the recorded range of {}.",
-        ),
-    ]
-    return tuple(
-        text.format(", ".join(labels[j] for j in np.flatnonzero(found)))
-        for labels, found, text in doubts
-        if np.any(found)
-    )

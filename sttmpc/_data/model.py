@@ -9,7 +9,7 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._model.base import Model
-from sttmpc._problem.names import MOST_CHARACTERS
+from sttmpc._problem.names import plain_label
 from sttmpc._text import printable
 
 
@@ -52,8 +52,7 @@ class FittedModel(Model):
         n = len(self.A)
         if self._names[0] == "x[0]":
             return {}
-        plain = ("".join(c if c.isprintable() else " " for c in name) for name in self._names)
-        names = [name.strip()[:MOST_CHARACTERS] or "?" for name in plain]
+        names = [plain_label(name) for name in self._names]
         return {"state_names": names[:n], "input_names": names[n:]}
 
     def _residuals(self) -> Array:

@@ -56,6 +56,12 @@ class Names:
                     )
 
 
+def plain_label(text: str) -> str:
+    """Return a column's name as one that `check_labels` takes."""
+    plain = "".join(c if c.isprintable() else " " for c in text)
+    return plain.strip()[:MOST_CHARACTERS] or "?"
+
+
 def check_labels(keyword: str, value: Any, size: int) -> tuple[str, ...] | None:
     """Return a name for each of `size` signals, or None."""
     if value is None or size == 0:
