@@ -16,6 +16,8 @@ from sttmpc._data.outputs.record import Record
 from sttmpc._problem.plant import MOST_STATES
 from sttmpc._text import quoted
 
+_WILD = 20.0  # per step; a rate that is this uncertain says nothing
+
 
 class Part(NamedTuple):
     """One output's states, of which it is the first. They do not act on the other outputs'."""
@@ -26,7 +28,6 @@ class Part(NamedTuple):
     x_op: Array
     dead_times: Array  # in seconds, for each input
     bounds: Bounds
-    settles: bool
 
 
 def parts_of_outputs(
@@ -34,24 +35,26 @@ def parts_of_outputs(
 ) -> tuple[list[Part], Array]:
     """Return the parts, and the inputs at the operating point."""
     equations, p = [output.equation for output in outputs], len(outputs)
-    axes = [Axes(equation) for equation in equations]
+    cascades = [Cascade(equation) for equation in equations]
+    axes = [Axes(cascade) for cascade in cascades]
     middle = np.append(np.zeros(p), record.u.mean(axis=0) / record.u_scale)
     point, biases = operating_point(equations, middle)
     parts: list[Part] = []
     for i, (output, count) in enumerate(zip(outputs, shares(axes), strict=True)):
-        cascade, taken = Cascade(output.equation), sum(len(part.parameters) for part in parts)
+        cascade, taken = cascades[i], sum(len(part.parameters) for part in parts)
+        if not np.abs(axes[i].matrices[..., : len(cascade.T)]).sum(axis=0).max() < _WILD:
+            raise record.no_effect(i)
         units = np.append(np.ones(output.equation.order), output.scale / record.u_scale) / dt
         *sizes, is_heavy = bounds_of(cascade, axes[i].remainder(count), biases[i], delta)
         e_max, d_max, d_rate = (_rounded_up(output.scale * size) for size in sizes)
         parts.append(
             Part(
-                matrices=cascade.matrices(axes[i].directions[:, :count]) * units,
+                matrices=np.array([cascade.matrix, *axes[i].matrices[:count]]) * units,
                 parameters=tuple(f"p{taken + k + 1}" for k in range(count)),
                 E=cascade.E / dt,
                 x_op=(output.mean + output.scale * point[i]) * (np.abs(cascade.T[:, 0]) > 0.99),
                 dead_times=output.equation.parts.dead_times * dt,
                 bounds=Bounds(e_max, d_max, d_rate, bool(is_heavy)),
-                settles=output.equation.settles,
             )
         )
     return parts, point[p:] * record.u_scale

@@ -7,41 +7,63 @@ response is bounded as a disturbance.
 
 from __future__ import annotations
 
-from functools import reduce
-
 import numpy as np
 
 from sttmpc._checks import Array
-from sttmpc._data.outputs.cascade import monic, sections
+from sttmpc._data.outputs.cascade import Cascade
 from sttmpc._data.outputs.equation import Equation, parts_of
-from sttmpc._data.outputs.response import Chain
+from sttmpc._data.outputs.response import Chain, monic
 
 _USUAL, _MOST = 6, 12  # parameters; only gains take a model beyond the usual number
 _WORTH = 0.25  # an axis's effect, as a part of the largest residual
-_VAGUE = 0.4  # relative error of a fast lag, beyond which a range of it would not be straight
+_MOST_SPEED = 0.8  # the part by which a fast lag's rate may vary
+_MOST_SLOWING = 0.7  # the same for the slowest, which divides the gain
+_RIDGES = {"slow": 0.02, "speed": 0.02, "input": 0.3}  # against changes that cancel each other
 _LAGS = 6  # time constants of a step response
 _AT_REST = 1e3  # the weight of the final value, beside that of the whole response
 
 
 class Axes:
-    """`directions` has a change of the coefficients in each column, the gains' first."""
+    """`matrices` has a change of [A B] for each axis, the gains' first."""
 
-    def __init__(self, equation: Equation) -> None:
-        self.equation = equation
+    def __init__(self, cascade: Cascade) -> None:
+        self.equation = equation = cascade.equation
         self._slopes, final = _step_slopes(equation)
         flat = self._slopes.reshape(-1, self._slopes.shape[2])
-        weighted = np.vstack([np.linalg.qr(flat, "r") / np.sqrt(len(flat)), _AT_REST * final])
-        changes = _changes(equation, weighted)
-        self._turn, self.gains = _ranked_turn(final @ changes, weighted @ changes)
-        self.directions = changes @ self._turn
-        self.effects = np.abs(self._slopes @ self.directions).max(axis=1).sum(axis=0)
+        responses = np.linalg.qr(flat, "r") / np.sqrt(len(flat))
+        weighted = np.vstack([responses, _AT_REST * final])
+        changes = list(cascade.changes())
+        basis = np.column_stack([cascade.slope(change) for change in changes])
+        sizes = np.linalg.norm(responses @ basis, axis=0) + 1e-150
+        ridges = np.diag([_RIDGES[change.kind] for change in changes])
+        known = np.vstack([weighted @ basis / sizes, ridges])
+        # No corner may stop a lag. Other changes stand in for more, and the remainder for the rest.
+        limited = np.eye(len(changes))[[change.kind == "speed" for change in changes]] / _MOST_SPEED
+        if equation.settles:
+            slowing = [cascade.slowing(change) / _MOST_SLOWING for change in changes]
+            limited = np.vstack([limited, slowing])
+        penalties = limited / sizes / np.linalg.norm(limited / sizes, axis=1)[:, None] / 1000
+        wanted = np.pad(weighted @ equation.errors, ((0, len(changes) + len(limited)), (0, 0)))
+        while True:  # the changes that are most like each axis of the errors
+            weights = np.linalg.lstsq(np.vstack([known, penalties]), wanted, rcond=None)[0]
+            weights /= sizes[:, None]
+            on_responses = responses @ basis @ weights
+            self._turn, self.gains = _ranked_turn(final @ equation.errors, on_responses)
+            weights = weights @ self._turn
+            is_beyond = np.abs(limited @ weights).sum(axis=1) > 1
+            if not is_beyond.any():
+                break
+            penalties[is_beyond] *= 1.2
+        self.matrices = np.tensordot(weights.T, [change.matrix for change in changes], 1)
+        self._directions = basis @ weights
+        self.effects = np.abs(self._slopes @ self._directions).max(axis=1).sum(axis=0)
 
     def remainder(self, count: int) -> Array:
-        """Return the errors of the step responses that the first `count` directions leave.
+        """Return the errors of the step responses that the first `count` axes leave.
 
         The shape is (inputs, time, axes of an ellipsoid).
         """
-        held = self.directions[:, :count] @ self._turn[:, :count].T
+        held = self._directions[:, :count] @ self._turn[:, :count].T
         return np.asarray(self._slopes @ (self.equation.errors - held))
 
 
@@ -81,28 +103,6 @@ def _step_slopes(equation: Equation) -> tuple[Array, Array]:
     slopes[..., -len(b) :] = np.diff(slopes[..., -len(b) :], axis=1, prepend=0)
     final[:, -len(b) :] = 0
     return slopes, final
-
-
-def _changes(equation: Equation, weighted: Array) -> Array:
-    """Return, for each axis of the errors, the most alike change that a parameter can make.
-
-    No parameter moves a dead time, or a fast lag that the log determines only vaguely.
-    """
-    n, parts = equation.order, sections(equation.estimate.poles)
-    size = len(equation.coefficients)
-    on_b = np.flatnonzero(equation.errors[n : size - len(equation.steps)].any(axis=1)) + n
-    for count in range(len(parts), 0, -1):
-        moving = reduce(np.append, parts[:count])
-        fixed = monic(reduce(np.append, parts[count:], np.zeros(0)))
-        on_a = [np.pad(fixed, (k, size - k - len(fixed))) for k in range(len(moving))]
-        basis = np.column_stack([*on_a, np.eye(size)[:, on_b]])
-        lengths = np.linalg.norm(weighted @ basis, axis=0) + 1e-150
-        weights = np.linalg.lstsq(weighted @ basis / lengths, weighted @ equation.errors, 1e-12)[0]
-        weights = weights / lengths[:, None]
-        rates = np.abs(equation.held(moving)).sum()
-        if np.linalg.norm(weights[len(moving) - 1]) < _VAGUE * rates:
-            break
-    return np.asarray(basis @ weights)
 
 
 def _ranked_turn(on_gains: Array, on_responses: Array) -> tuple[Array, int]:

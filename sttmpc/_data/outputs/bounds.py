@@ -12,9 +12,10 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._data.fit import has_heavy_tails
-from sttmpc._data.outputs.cascade import Cascade, monic
+from sttmpc._data.outputs.cascade import Cascade
 from sttmpc._data.outputs.estimate import FINEST
 from sttmpc._data.outputs.noise import independent_samples
+from sttmpc._data.outputs.response import monic
 
 _SENSOR_WEIGHT = 2.0  # a sensor's error counts at the limit, and again in the feedback
 _BEYOND = 1.1  # the least bound, over the largest value seen
@@ -53,7 +54,7 @@ def bounds_of(cascade: Cascade, remainder: Array, bias: float, delta: float) -> 
 
 def _ringing(cascade: Cascade) -> float:
     """Return how far a disturbance of size 1 can move the output, by resonance."""
-    poles = cascade.equation.held(cascade.disturbed)
+    poles = cascade.equation.held(cascade.slow)
     pairs = poles[np.imag(poles) > 0]
     return float(np.prod(1 / np.tanh(-np.pi / 2 * np.real(pairs) / np.imag(pairs))))
 
@@ -63,7 +64,7 @@ def _split(values: Array, cascade: Cascade, corner: float) -> tuple[Array, Array
     from scipy.fft import dct, idct
     from scipy.signal import lfilter
 
-    rows, poles = values.shape[-1], cascade.disturbed
+    rows, poles = values.shape[-1], cascade.slow
     steepness = (np.arange(rows) * np.pi / rows / corner) ** (2 * len(poles) + 2)
 
     def fast_part(values: Array) -> Array:
@@ -81,8 +82,8 @@ def _split(values: Array, cascade: Cascade, corner: float) -> tuple[Array, Array
 
 
 def _largest(curves: Array) -> float:
-    """Return the most that the ellipsoids of all inputs' step responses add up to."""
-    return float(np.linalg.norm(curves, axis=1).max(axis=1).sum())
+    """Return the largest error of each input's step response, added as independent errors are."""
+    return float(np.linalg.norm(np.linalg.norm(curves, axis=1).max(axis=1)))
 
 
 def _bound(values: Array, delta: float) -> float:

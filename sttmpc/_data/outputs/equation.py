@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sttmpc._checks import Array
-from sttmpc._data.outputs.estimate import Estimate, natural_sizes, regressors
+from sttmpc._data.outputs.estimate import Estimate, natural_sizes, regress, regressors
 from sttmpc._data.outputs.response import Chain
 from sttmpc._data.outputs.spectrum import covariance_root
 
@@ -41,8 +41,8 @@ class Equation:
     estimate: Estimate
     coefficients: Array
     level: float
-    missed: Array  # the output, less the free run
-    residuals: Array  # the same, but for the rows that show inputs from before the log
+    missed: Array  # the output, less the free run from the start that fits best
+    residuals: Array  # the same, from the start that was fitted beside any drift
     errors: Array  # (coefficients, axes)
     level_errors: Array  # (axes,); the level that fits best follows the other coefficients
 
@@ -60,11 +60,21 @@ class Equation:
         signals = self.estimate.signals
         return np.asarray(np.abs(signals.u[:, 0]) if signals.is_one_step else np.ptp(signals.u, axis=1))
 
+    @property
+    def gain_errors(self) -> Array:
+        """Each gain's error, over the gain."""
+        (a, b, _), (da, db, _) = self.parts, parts_of(self.errors, self.order)
+        errors = np.linalg.norm(a[0] * db[:, 0] - b[:, :1] * da[0], axis=1)
+        return np.asarray(errors / (np.abs(a[0] * b[:, 0]) + 1e-300))
+
     @cached_property
     def settles(self) -> bool:
         """Whether the log shows that the output has a steady state."""
-        is_clear = self.coefficients[0] > np.linalg.norm(self.errors[0])
-        return bool(is_clear and self.estimate.growth < -0.5)
+        if self.estimate.growth > -0.5:
+            return False
+        # A vague fast lag scales a[0] and a[1] alike. Their ratio is the sum of the time constants.
+        relative = self.errors[: self.order] / self.parts.a[:, None]
+        return bool(np.linalg.norm([relative[0], *(relative[0] - relative[1:2])], axis=1).min() < 1)
 
     @cached_property
     def feedback_rate(self) -> float:
@@ -118,8 +128,8 @@ def equation_of(estimate: Estimate, radius: float) -> Equation:
     errors[fitted] = radius * covariance_root(
         white[1 : 1 + len(fitted)], np.vstack([white[1 + len(fitted) :], transients]), white[0]
     )
-    first = len(others) - signals.unknown - structure.drifts  # of those that no model holds
-    missed = residuals + weights[first:] @ others[first:]
-    residuals = residuals + structure.drifts * weights[-1] * others[-1]
+    missed = residuals = residuals + structure.drifts * weights[-1] * others[-1]
+    if structure.drifts and not signals.at_rest:
+        missed = regress(others[1:-1], residuals)[1]
     level_errors = np.array(level_slopes) @ errors[fitted]
     return Equation(estimate, coefficients, level, missed, residuals, errors, level_errors)

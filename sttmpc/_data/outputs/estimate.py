@@ -17,7 +17,7 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._data.outputs.noise import Noise
-from sttmpc._data.outputs.response import Chain, poles_of
+from sttmpc._data.outputs.response import Chain, coefficients_of, poles_of
 
 FASTEST = 6.0  # a pole per step, whose mode is all but gone by the next sample
 FINEST = 1e-5  # of the output's spread: an error below this counts as none
@@ -53,10 +53,12 @@ class Structure(NamedTuple):
     delayed: tuple[bool, ...]  # whether each input has a dead time
     is_cold: bool = False  # whether the inputs were zero before the log, or as in its first row
     drifts: bool = False  # whether the offset has a slope
+    is_real: bool = False  # whether the poles are kept real
 
     @property
-    def size(self) -> int:
-        return 2 * self.order + sum(self.terms) + sum(self.delayed) + 1 + self.drifts
+    def size(self) -> float:
+        """Count the coefficients that vary between structures. A state's start counts half."""
+        return 1.5 * self.order + sum(self.terms) + sum(self.delayed) + self.drifts
 
     def before(self, u: Array) -> Array:
         """Return the inputs before the first row."""
@@ -159,14 +161,19 @@ def refine(start: Estimate, evaluations: int = _MOST_EVALUATIONS) -> Estimate:
     n, rows, delayed = structure.order, len(signals.y), np.array(structure.delayed)
     if not is_allowed(start):
         return start
-    unit = natural_sizes(start.poles, rows)
+    first, unit = start.a, natural_sizes(start.poles, rows)
+    if structure.is_real:  # a pair becomes two unequal lags, with the same sum of time constants
+        first = np.abs(start.poles) ** 2 / np.minimum(np.real(start.poles), -1 / rows)
+        first = (first * (1 + 0.3 * np.sign(np.imag(start.poles)))).clip(-0.99 * FASTEST)
+        unit = np.maximum(np.abs(first), 1 / rows)
     plant = n + delayed.sum()
     latest: dict[bytes, Array] = {}  # the regressors stay the same while only the noise changes
 
     def at(x: Array) -> Estimate:
         dead_times = np.zeros(len(delayed))
         dead_times[delayed] = x[n:plant] - 1
-        return Estimate(signals, structure, x[:n] * unit, dead_times, Noise(x[plant:] - 1))
+        a = coefficients_of(x[:n] * unit) if structure.is_real else x[:n] * unit
+        return Estimate(signals, structure, a, dead_times, Noise(x[plant:] - 1))
 
     def errors(x: Array) -> Array:
         trial = at(x)
@@ -184,7 +191,7 @@ def refine(start: Estimate, evaluations: int = _MOST_EVALUATIONS) -> Estimate:
     low = np.concatenate([np.full(n, -np.inf), np.ones(plant - n), noise_low + 1])
     high = np.concatenate([np.full(n, np.inf), np.full(plant - n, signals.longest + 1)])
     high = np.append(high, noise_high + 1)
-    x = np.concatenate([start.a / unit, start.dead_times[delayed] + 1, start.noise.x + 1])
+    x = np.concatenate([first / unit, start.dead_times[delayed] + 1, start.noise.x + 1])
     found = least_squares(
         errors,
         x.clip(low, high),

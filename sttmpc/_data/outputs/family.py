@@ -9,7 +9,7 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._data.outputs.assembly import Part
-from sttmpc._data.outputs.cascade import sections
+from sttmpc._data.outputs.response import sections
 
 
 class Plants:
@@ -24,10 +24,10 @@ class Plants:
         self.poles = np.linalg.eigvals(self.A)
 
     @property
-    def settle(self) -> bool:
-        """Whether all have a finite gain, and the middle one comes to rest."""
-        constants = np.linalg.det(-self.A)
-        return bool((constants > 0).all() and np.real(self.poles[0]).max() < 0)
+    def have_gains(self) -> bool:
+        """Whether no plant between the corners integrates."""
+        constants = np.linalg.det(self.A)
+        return bool(np.sign(constants.min()) * np.sign(constants.max()) > 0)
 
     def gains(self) -> Array:
         """Return a row for each plant, with the output's final change for a step of each input."""

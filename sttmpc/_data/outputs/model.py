@@ -58,7 +58,7 @@ class OutputModel(PhysicalModel):
     def _described(self, part: Part) -> list[str]:
         plants = Plants(part, self.parameters)
         unit, values = "", None
-        if plants.settle or np.real(plants.poles[0]).max() * len(self._record.y) * self.dt > 1:
+        if plants.have_gains:
             values = plants.gains()
         elif np.count_nonzero(part.E[1:]) == 0:  # only the slowest mode is in doubt
             unit, values = " per s", plants.slopes()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ class Noise(NamedTuple):
     def limits(self, rows: int) -> tuple[Array, Array]:
         """Return bounds on x. A log cannot show a memory that is much longer than itself."""
         most = np.repeat(np.arctanh([1 - 0.3 / rows, 1 - 5 / max(rows, 10)]), self.order)
+        if self.order == 2:  # the first of two is off 1 by the square of their rate
+            most[::2] *= 2
         return -most, most
 
     def polynomials(self) -> tuple[Array, Array]:
@@ -72,6 +75,16 @@ def first_guess(residuals: Array) -> Noise:
     grid = np.arange(0, 0.5 * np.log(len(residuals)), 0.6)
     pairs = [(pole, zero) for pole in grid for zero in grid if zero < pole or not zero]
     return min((Noise(np.array(pair)) for pair in pairs), key=variance)
+
+
+def second_guesses(noise: Noise, rows: int) -> Iterator[Noise]:
+    """Yield noises of order 2: the same one, and white noise plus noise through two slow lags."""
+    yield Noise(np.insert(noise.x, [1, 2], 0))
+    for corner in np.geomspace(30 / max(rows, 60), 2, 5):
+        zeros = np.poly(np.exp(corner * np.array([-1 + 1j, -1 - 1j]) / np.sqrt(2))).real
+        for rate in (3 / max(rows, 60), corner / 4):
+            pairs = (np.poly(np.exp([-rate, -rate])), zeros)
+            yield Noise(np.arctanh([k for _, b, c in pairs for k in (-b / (1 + c), -c)]))
 
 
 def independent_samples(values: Array) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sttmpc._data.outputs.assembly import Part
-from sttmpc._data.outputs.family import Plants
+from sttmpc._data.outputs.equation import Equation
 from sttmpc._data.outputs.one_output import Output
 from sttmpc._data.outputs.record import Record
 from sttmpc._text import counted
@@ -26,26 +26,23 @@ def notes_on(record: Record, outputs: list[Output], parts: list[Part], dt: float
             "A test that also steps it back does not need that."
         )
     for name, output, part in zip(record.outputs, outputs, parts, strict=True):
-        notes += _on_gains(record, name, part, dt)
+        notes += _on_gains(record, name, output.equation, dt)
         notes += _on_residuals(name, output, part)
     return notes
 
 
-def _on_gains(record: Record, name: str, part: Part, dt: float) -> Iterator[str]:
-    plants = Plants(part, dict.fromkeys(part.parameters, (-1, 1)))
-    duration, rate = len(record.y) * dt, np.real(plants.poles[0]).max()
-    if not plants.settle:
-        if rate * duration < 1:
+def _on_gains(record: Record, name: str, equation: Equation, dt: float) -> Iterator[str]:
+    if not equation.settles:
+        if equation.estimate.growth < 1 or equation.gain_errors.min() > 1:
             yield (
                 f"the log is too short to show where {name} settles, if it does. Unless it "
                 "integrates, hold each step until it is level."
             )
         return
-    gains = plants.gains()
-    is_unclear = gains.min(axis=0) * gains.max(axis=0) <= 0
-    is_wide = np.ptp(gains, axis=0) > 2 * _WIDE * np.abs(gains[0])
-    hold = float(f"{-_SETTLED / rate:.2g}")
-    is_short = duration < 5 * hold
+    errors = equation.gain_errors
+    is_unclear, is_wide = errors > max(1, errors.min()), errors > _WIDE
+    hold = float(f"{-_SETTLED * dt / np.real(equation.estimate.poles).max():.2g}")
+    is_short = len(record.y) * dt < 5 * hold
     cure = f"Record several steps of {hold:g} s or more." if is_short else "Use larger steps."
     if inputs := [record.inputs[j] for j in np.flatnonzero(is_wide & ~is_unclear)]:
         yield (

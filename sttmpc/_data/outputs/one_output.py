@@ -12,7 +12,7 @@ from sttmpc._data.outputs.equation import Equation, equation_of
 from sttmpc._data.outputs.estimate import Estimate, Signals, refine
 from sttmpc._data.outputs.record import Record
 from sttmpc._data.outputs.search import best_estimate, shows_an_effect
-from sttmpc._data.outputs.spikes import rows_after_moves, without_spikes
+from sttmpc._data.outputs.spikes import without_spikes, without_wild_readings
 from sttmpc._data.outputs.starts import linear_start
 
 _PASSES = 2  # of a rough fit, each of which sees smaller spikes
@@ -49,18 +49,19 @@ def fit_output(record: Record, i: int, orders: range, radius: float) -> Output:
 
     def cleaned(estimate: Estimate, y: Array) -> Array:
         residuals = raw - y + y.std() * estimate.residuals()
-        return without_spikes(raw, residuals, rows_after_moves(u, estimate.dead_times))
+        return without_spikes(raw, residuals, u, estimate.dead_times)
 
-    y = raw
+    y = without_wild_readings(raw)
     for _ in range(_PASSES):
-        rough = linear_start(signals_of(y), min(2, orders[-1]), np.zeros(len(u)))
-        y, last = cleaned(refine(rough), y), y
+        rough = refine(linear_start(signals_of(y), min(2, orders[-1]), np.zeros(len(u))))
+        y, last = cleaned(rough, y), y
         if np.array_equal(y, last):
             break
-    estimate = best_estimate(signals_of(y), orders)
-    y, last, unknown = cleaned(estimate, y), y, _unknown_rows(estimate)
+    estimate = best_estimate(signals_of(y)._replace(unknown=_unknown_rows(rough)), orders)
+    y, last = cleaned(estimate, y), y
+    unknown = max(estimate.signals.unknown, _unknown_rows(estimate))
     signals = signals_of(y)._replace(unknown=unknown)
-    if unknown or not np.array_equal(y != raw, last != raw):
+    if unknown > estimate.signals.unknown or not np.array_equal(y != raw, last != raw):
         estimate = best_estimate(signals, orders)
     else:
         estimate = replace(estimate, signals=signals)
@@ -73,7 +74,9 @@ def fit_output(record: Record, i: int, orders: range, radius: float) -> Output:
 
 def _unknown_rows(estimate: Estimate) -> int:
     """Return the rows within the dead time, if they show that the inputs moved before the log."""
-    rows, errors = int(np.ceil(estimate.dead_times.max())), np.abs(estimate.residuals())
+    rows = int(np.ceil(estimate.dead_times.max()))
     if not 0 < rows <= _MOST_UNKNOWN or estimate.signals.at_rest:
         return 0
+    cold = replace(estimate, structure=estimate.structure._replace(is_cold=True))
+    errors = np.abs(min(estimate.residuals(), cold.residuals(), key=np.linalg.norm))
     return rows * bool(errors[: rows + 1].max() > 1.2 * errors[2 * rows + 1 :].max())

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sttmpc._checks import Array
-from sttmpc._data.outputs.cascade import monic
 from sttmpc._data.outputs.equation import Equation, parts_of
+from sttmpc._data.outputs.response import monic
 
 _PULL = 0.3  # towards the middle, beside that towards the least error
 _STEADY = 100.0  # the weight of a drift, beside that of its error

@@ -14,6 +14,7 @@ import numpy as np
 from sttmpc._checks import Array
 
 _MOST_GROWTH = 8.0  # the logarithm of what a mode may grow by, when it is run forwards
+_REPEATED = 1e-3  # rounding gives a repeated real pole an imaginary part below this
 _TINY = 1e-100  # keeps a decayed response from the subnormal numbers, which are very slow
 
 
@@ -26,7 +27,19 @@ def poles_of(a: Array) -> Any:
 
 def coefficients_of(poles: Any) -> Array:
     """Return the `a` with these poles."""
-    return np.asarray(np.poly(poles).real[:0:-1])
+    return monic(poles)[:-1]
+
+
+def monic(poles: Any) -> Array:
+    """Return the polynomial with these roots, from its constant term up."""
+    return np.asarray(np.poly(poles).real[::-1])
+
+
+def sections(poles: Any) -> list[Any]:
+    """Return each real pole and each complex pair, the slowest first."""
+    poles = np.where(np.abs(np.imag(poles)) < _REPEATED * np.abs(poles), np.real(poles), poles)
+    upper = sorted((p for p in poles if np.imag(p) >= 0), key=lambda p: -np.real(p))
+    return [np.array([p, np.conj(p)] if np.imag(p) else [np.real(p)]) for p in upper]
 
 
 def is_explosive(poles: Any, rows: int) -> Any:

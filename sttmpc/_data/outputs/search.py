@@ -18,7 +18,8 @@ from sttmpc._data.outputs.estimate import (
     refine,
     regress,
 )
-from sttmpc._data.outputs.noise import WHITE, first_guess, independent_samples
+from sttmpc._data.outputs.noise import WHITE, first_guess, independent_samples, second_guesses
+from sttmpc._data.outputs.response import sections
 from sttmpc._data.outputs.starts import linear_start, with_another_lag, with_best_dead_times
 
 _LEAST_PRICE = 7.0  # of a coefficient, in units of χ²: about 2.6 standard errors
@@ -26,7 +27,7 @@ _STEPS_PER_PRICE = 10  # of dead time that cost as much as a coefficient, as eac
 _PRICE_OF_GROWTH = 3  # coefficients; an unstable fit needs more evidence
 _POINT_OF_FIT = 0.01
 _SMALL_ERROR = 0.05  # of the output's spread; so little noise cannot bias a fit by much
-_SLIGHTLY_WORSE = 1.1  # of two free-run errors
+_SLIGHTLY_WORSE = 1.2  # of two free-run errors
 _PAST = 8  # samples that a linear prediction uses
 _CLEAR = 30.0  # χ² that chance does not reach, even after a search
 
@@ -40,17 +41,28 @@ def best_estimate(signals: Signals, orders: range) -> Estimate:
     error = predicted.residuals().std()
     if has_feedback(predicted) and (error > _SMALL_ERROR or predicted.growth > -1):
         return _with_whole_steps(predicted)
-    simulated = _search(signals, orders, coloured=False)
     refitted = refine(replace(predicted, noise=WHITE))
-    closest = np.sqrt(simulated.variance)
-    extra = _size(predicted) - _size(simulated)
-    if refitted.growth <= 1 and (
-        is_better(refitted, simulated)
-        or closest - np.sqrt(refitted.variance) > max(extra, 0) * _POINT_OF_FIT / 2
-    ):
-        simulated, closest, extra = refitted, np.sqrt(refitted.variance), 0
-    is_as_good = error < _SLIGHTLY_WORSE * closest and (extra <= 0 or closest > 2 * _SMALL_ERROR)
-    return _with_whole_steps(predicted if is_as_good else simulated)
+    is_coloured = _evidence(refitted.solve()[1], predicted.solve()[1]) > 2 * _LEAST_PRICE
+    # A free run would take further modes to follow a disturbance.
+    most = max(predicted.structure.order, 2)
+    simulated = _search(signals, range(orders.start, min(orders.stop, most + 1)), coloured=False)
+    gain = np.sqrt(simulated.variance) - np.sqrt(refitted.variance)
+    price = is_coloured * max(_size(refitted) - _size(simulated), 0) * _POINT_OF_FIT / 2
+    if refitted.growth <= 1 and (gain > price or is_better(refitted, simulated)):
+        simulated = refitted
+    is_preferred = is_coloured and _is_preferred(predicted, simulated)
+    return _with_whole_steps(predicted if is_preferred else simulated)
+
+
+def _is_preferred(predicted: Estimate, simulated: Estimate) -> bool:
+    """Say whether the free run's smaller error is slight, or comes from following a disturbance."""
+    error, closest = predicted.residuals().std(), np.sqrt(simulated.variance)
+    is_lean = _size(predicted) <= _size(simulated)
+    if error < _SLIGHTLY_WORSE * closest:
+        return bool(is_lean or closest > 2 * _SMALL_ERROR)
+    if predicted.growth > -1:  # an integrator sums up its disturbances
+        return bool(simulated.growth > -1 and is_lean and error < 2 * _SMALL_ERROR)
+    return predicted.growth < -10 and simulated.growth > -2
 
 
 def is_better(new: Estimate, old: Estimate) -> bool:
@@ -62,7 +74,7 @@ def is_better(new: Estimate, old: Estimate) -> bool:
     if not is_allowed(new) or not is_allowed(old):
         return is_allowed(new)
     closer, other = sorted((new, old), key=lambda each: each.variance)
-    extra = _size(closer) - _size(other)
+    extra = _size(closer) - _size(other) + len(closer.noise.x) - len(other.noise.x)
     samples = float(len(closer.signals.y))
     if extra > 0 and not closer.noise.order:
         is_useful = np.sqrt(other.variance) - np.sqrt(closer.variance) > extra * _POINT_OF_FIT
@@ -84,8 +96,9 @@ def has_feedback(estimate: Estimate) -> bool:
 
 
 def shows_an_effect(estimate: Estimate) -> bool:
-    """Say whether the inputs predict the output better than its own past does alone."""
+    """Say whether the inputs explain more than the output's past, or the start, does alone."""
     y, residuals = estimate.signals.y, estimate.residuals()
+    unforced = regress(estimate.rows()[sum(estimate.structure.terms) :], y)[1]
     past = min(_PAST, len(y) // 10)
 
     def unpredictable(values: Array) -> Array:
@@ -93,11 +106,12 @@ def shows_an_effect(estimate: Estimate) -> bool:
         return regress(np.vstack([np.ones(len(now)), *before]), now)[1]
 
     left = min(unpredictable(residuals), estimate.solve()[1][past:], key=np.linalg.norm)
-    is_predicted = _evidence(unpredictable(y), left) > _CLEAR
+    if min(_evidence(unpredictable(each), left) for each in (y, unforced)) > _CLEAR:
+        return True
     # A smooth output predicts itself, even where the inputs explain nearly all of it.
-    worth = min(independent_samples(residuals), independent_samples(y) * 4)
-    is_simulated = worth * np.log(y.var() / (residuals.var() + FINEST**2)) > 2 * _CLEAR
-    return bool(is_predicted or (is_simulated and estimate.growth <= 1))
+    worth = min(independent_samples(residuals), 4 * independent_samples(y)) / len(y)
+    is_close = residuals.std() < 4 * _SMALL_ERROR and estimate.growth <= 1
+    return bool(is_close and worth * _evidence(unforced, residuals) > 2 * _CLEAR)
 
 
 def _earlier(values: Array, past: int) -> Array:
@@ -115,7 +129,8 @@ def _size(estimate: Estimate) -> float:
     """Count the coefficients, and what the states will cost a design."""
     order = estimate.structure.order
     states = (order - 1) * (order - 2) + estimate.dead_times.max() / _STEPS_PER_PRICE
-    return float(estimate.structure.size + states + _PRICE_OF_GROWTH * (estimate.growth > 1))
+    pairs = order - len(sections(estimate.poles))
+    return float(estimate.structure.size + states + pairs + _PRICE_OF_GROWTH * (estimate.growth > 1))
 
 
 def _search(signals: Signals, orders: range, coloured: bool) -> Estimate:
@@ -148,14 +163,26 @@ def _best_start(signals: Signals, order: int, lower: Estimate | None, coloured: 
     found, *others = map(refine, starts)
     for each in others:
         found = each if is_better(each, found) else found
+    if found.noise.order == 1:
+        guesses = second_guesses(found.noise, len(signals.y))
+        trials = (replace(found, noise=noise) for noise in guesses)
+        raised = refine(min(trials, key=lambda each: each.variance))
+        found = raised if is_better(raised, found) else found
+    if _may_be_cold(signals):
+        cold = refine(replace(found, structure=found.structure._replace(is_cold=True)))
+        found = cold if is_better(cold, found) else found
     return found
+
+
+def _may_be_cold(signals: Signals) -> bool:
+    return bool(signals.u[:, 0].any()) and not signals.is_one_step
 
 
 def _climb(best: Estimate) -> Estimate:
     """Change one thing in the structure at a time, for as long as that pays."""
     tried = {best.structure}
     while True:
-        for structure in _neighbours(best.structure, best.signals):
+        for structure in _neighbours(best):
             if structure in tried:
                 continue
             tried.add(structure)
@@ -168,11 +195,13 @@ def _climb(best: Estimate) -> Estimate:
             return best
 
 
-def _neighbours(structure: Structure, signals: Signals) -> Iterator[Structure]:
+def _neighbours(estimate: Estimate) -> Iterator[Structure]:
+    structure, signals = estimate.structure, estimate.signals
+
     def changed(values: tuple[Any, ...], j: int, value: Any) -> tuple[Any, ...]:
         return (*values[:j], value, *values[j + 1 :])
 
-    if signals.u[:, 0].any() and not signals.is_one_step:
+    if _may_be_cold(signals):
         yield structure._replace(is_cold=not structure.is_cold)
     for j, terms in enumerate(structure.terms):
         yield structure._replace(delayed=changed(structure.delayed, j, not structure.delayed[j]))
@@ -180,6 +209,8 @@ def _neighbours(structure: Structure, signals: Signals) -> Iterator[Structure]:
             if 1 <= other <= structure.order:
                 yield structure._replace(terms=changed(structure.terms, j, other))
     yield structure._replace(drifts=not structure.drifts)
+    if any(len(each) == 2 for each in sections(estimate.poles)) and estimate.growth < 0:
+        yield structure._replace(is_real=True)
 
 
 def _with_whole_steps(estimate: Estimate) -> Estimate:
