@@ -1,7 +1,7 @@
 """The Temperature Control Lab, from a step test to setpoints under a temperature limit.
 
     python examples/temperature_lab.py          on tclab's emulator, in seconds
-    python examples/temperature_lab.py --kit    on the USB kit, in two and a half hours
+    python examples/temperature_lab.py --kit    on the USB kit, in under two hours
 
 It needs the package tclab. Only the emulator is tested: this has not been run on the kit itself.
 """
@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import csv
+import math
 import random
 import signal
 import sys
@@ -22,11 +23,12 @@ import tclab
 
 import sttmpc
 
-PERIOD = 60  # s; three times the heaters' own lag, which the model leaves out
+PERIOD = 5  # s
 LIMIT = 60.0  # °C
-LOW, HIGH = 25, 50  # %, in the step test
-SETPOINTS = [(42, 35), (47, 40), (43, 39), (70, 40)]  # °C; the last lies above the limit
-HOLD = 20  # steps at each setpoint
+LOW, HIGH = (5, 10), (55, 80)  # % of each heater, in the step test
+SETPOINTS = [(35, 30), (45, 40), (40, 42), (70, 40)]  # °C; the last lies above the limit
+HOLD = 180  # steps at each setpoint
+MOST_FAILURES = 3  # readings in a row; after more, the link counts as lost
 
 
 class Rig:
@@ -35,20 +37,32 @@ class Rig:
     def __init__(self, lab: Any, *, emulated: bool) -> None:
         self.lab, self.emulated = lab, emulated
         self.period = 0.001 if emulated else PERIOD  # in real seconds
-        self.emulated_time = 0
+        self.emulated_time = self.failures = 0
 
     def read(self) -> list[float]:
-        return [self.lab.T1, self.lab.T2]
+        """Return the temperatures, or NaN if the serial line fails or garbles them."""
+        try:
+            y = [self.lab.T1, self.lab.T2]
+        except (OSError, ValueError):
+            self.failures += 1
+            if self.failures > MOST_FAILURES:
+                raise
+            return [math.nan, math.nan]
+        self.failures = 0
+        return y
 
     def write(self, u: Any) -> None:
-        self.lab.Q1(float(u[0]))
-        self.lab.Q2(float(u[1]))
+        for heater, power in zip((self.lab.Q1, self.lab.Q2), u, strict=True):
+            try:
+                heater(float(power))
+            except (OSError, ValueError):  # the kit answers a write, and that read can fail too
+                heater(float(power))
         if self.emulated:
             self.emulated_time += PERIOD
             self.lab.update(self.emulated_time)
 
 
-def step_test(rig: Rig, path: Path, samples: int = 60) -> None:
+def step_test(rig: Rig, path: Path, samples: int = 360) -> None:
     """Switch each heater on its own schedule, and log the temperatures."""
     with path.open("w", newline="", buffering=1) as file:
         log = csv.writer(file)
@@ -56,20 +70,33 @@ def step_test(rig: Rig, path: Path, samples: int = 60) -> None:
         start = time.monotonic()
         for k in range(samples):
             time.sleep(max(0, start + k * rig.period - time.monotonic()))
-            x = rig.read()
-            if max(x) > LIMIT:
-                sys.exit(f"The step test reached {max(x):.1f} degC, above the limit. Lower HIGH.")
-            u = [LOW if k // 7 % 2 else HIGH, HIGH if (k + 7) // 10 % 2 else LOW]
+            y = rig.read()
+            if max(y) > LIMIT:
+                sys.exit(f"The step test reached {max(y):.1f} degC, above the limit. Lower HIGH.")
+            u = np.where([k // 60 % 2, (k + 45) // 90 % 2], LOW, HIGH)
             rig.write(u)
-            log.writerow([k * PERIOD, *np.round(x, 2), *u])
+            if not rig.failures:  # read_log bridges a missing row
+                log.writerow([k * PERIOD, *np.round(y, 2), *u])
 
 
-def control(rig: Rig, model: sttmpc.Model, limit: float = LIMIT) -> sttmpc.Run:
+def fit(path: Path) -> sttmpc.Model:
+    log = sttmpc.read_log(path, y=["T1", "T2"], u=["Q1", "Q2"], t="Time", dt=PERIOD)
+    return sttmpc.identify(log)
+
+
+def cool_down(rig: Rig, samples: int = 180) -> None:
+    """Leave the heaters off, as the controller takes the plant to start at rest."""
+    for _ in range(samples):
+        rig.write([0, 0])
+        time.sleep(0 if rig.emulated else rig.period)
+
+
+def control(rig: Rig, model: sttmpc.Model, limit: float | None = LIMIT) -> sttmpc.Run:
     """Design a controller, and take it through the setpoints."""
-    d = sttmpc.design(model, Q=1, R=0.1, N=5, u_min=0, u_max=100, x_max=limit, bias_max=0.2)
+    d = sttmpc.design(model, Qy=1, R=0.003, N=20, u_min=0, u_max=100, y_max=limit)
     print(d)
     ref = np.repeat(SETPOINTS, HOLD, axis=0)
-    c = sttmpc.controller(d)
+    c = sttmpc.controller(d, u0=0)
     return sttmpc.run_loop(
         c, rig.read, rig.write, period=rig.period, steps=len(ref), ref=ref, safe=0
     )
@@ -89,13 +116,14 @@ def main(arguments: list[str] | None = None) -> sttmpc.Run:
     with tclab.TCLab() if options.kit else tclab.TCLabModel(synced=False) as lab:
         rig = Rig(lab, emulated=not options.kit)
         step_test(rig, log)
-        model = sttmpc.identify(sttmpc.read_log(log, x=["T1", "T2"], u=["Q1", "Q2"], t="Time"))
+        cool_down(rig)
+        model = fit(log)
         print(model)
         run = control(rig, model)
 
     print(run)
     for k, setpoint in enumerate(SETPOINTS[: len(run.u) // HOLD]):
-        settled = run.x[k * HOLD + HOLD // 2 : (k + 1) * HOLD].mean(axis=0)
+        settled = np.nanmean(run.y[k * HOLD + HOLD * 3 // 4 : (k + 1) * HOLD], axis=0)
         print(f"setpoint {setpoint} degC: settled at ({settled[0]:.1f}, {settled[1]:.1f}) degC")
     figure = options.out / "temperature_lab.png"
     sttmpc.plot(run).savefig(figure)

@@ -96,7 +96,7 @@ def gain_range(model, output=0, input=0):
 
 
 def free_run(model, y, u, before=0, **parameters):
-    """Return the model's response to u from the start that fits y best, after the input `before`."""
+    """Return the response to u from the start that fits y best, after the input `before`."""
     A, B, Cy = model.sampled(**parameters)
     n, y, u = len(model.x_op), y.reshape(len(y), -1), u.reshape(len(u), -1)
     state = np.eye(len(A), n + 1)

@@ -5,6 +5,7 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from output_plants import lags, steps
 from scipy.signal import lfilter
 
 import sttmpc
@@ -67,3 +68,42 @@ def test_a_column_name_is_drawn_as_text():
     figure = plot_model(sttmpc.identify(sttmpc.Log(x, u, None, (r"$\cost$", "u"))))
     figure.savefig(io.BytesIO(), format="png")
     assert figure.axes[0].get_ylabel() == r"$\cost$"
+
+
+@pytest.fixture(scope="module")
+def oven():
+    """A gain of 2 and a time constant of 10 steps, under names that look like mathematics."""
+    rng = np.random.default_rng(0)
+    u = steps(rng, 200, 15)
+    y = lags(2, 10, dead_time=3).response(u) + rng.normal(0, 0.02, 200)
+    log = sttmpc.Log(None, u[:, None], 2.0, (r"$\nosuch$", r"$\frac$"), y[:, None])
+    return sttmpc.identify(log), y, u
+
+
+def test_a_model_from_outputs_shows_its_free_run_within_a_band(oven):
+    model, y, u = oven
+    figure = sttmpc.plot(model)
+    drawn = curves(figure)
+    np.testing.assert_array_equal(drawn["measured"], np.column_stack([2 * np.arange(200), y]))
+    true = lags(2, 10, dead_time=3).response(u)
+    np.testing.assert_allclose(drawn["free run"][:, 1], true, atol=0.02)
+    (band,) = figure.axes[0].collections[0].get_paths()
+    assert band.contains_points(drawn["measured"][1:-1]).all()
+    figure.savefig(io.BytesIO())  # the names stay text
+
+
+def test_the_true_step_response_lies_within_the_familys(oven):
+    model, _, u = oven
+    ax = sttmpc.plot(model).axes[2]
+    time = np.linspace(50, 110, 7)
+    true = 2 * np.ptp(u) * (1 - np.exp(-(time - 6) / 20))
+    (family,) = ax.collections[0].get_paths()
+    assert family.contains_points(np.column_stack([time, true])).all()
+    assert not family.contains_points(np.column_stack([time, 1.1 * true])).any()
+
+
+@pytest.mark.parametrize("columns", [1, 3])
+def test_a_model_from_outputs_is_drawn_in_the_given_axes(oven, columns):
+    figure, ax = plt.subplots(1, columns)
+    assert sttmpc.plot(oven[0], ax=ax) is figure
+    assert [bool(panel.lines) for panel in figure.axes] == [True] * 3

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sttmpc._cli.demo import demo
+from sttmpc._cli.identify import add_identify, identify_file
 from sttmpc._cli.run import run_file
 from sttmpc._errors import DesignError, InfeasibleError
 
@@ -38,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if args.command == "demo":
             is_kept = demo(args.out, args.format)
+        elif args.command == "identify":
+            identify_file(args)
+            return DONE
         else:
             suffix = None if args.no_figures else args.format
             is_kept = run_file(args.file, args.out, suffix, args.steps, args.seed)
@@ -86,7 +90,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--steps", type=_count, help="steps to simulate (default: the file's, or 100)")
     run.add_argument("--seed", type=_count, help="for the noise (default: the file's, or 0)")
     run.add_argument("--no-figures", action="store_true", help="save only the CSV file")
-    for command, name in (paper, "demo"), (run, "NAME, after the file"):
+    fit = add_identify(commands)
+    for command in paper, run, fit:
+        name = "demo" if command is paper else "NAME, after the file"
         command.add_argument(
             "-o", "--out", type=Path, metavar="FOLDER", help=f"default: sttmpc-{name}"
         )
@@ -94,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
             "--format", choices=("png", "pdf", "svg"), default="png", help="of the figures"
         )
     version = _version()
-    for command in parser, paper, run:
+    for command in parser, paper, run, fit:
         command.add_argument("--version", action="version", version=f"sttmpc {version}")
     return parser
 

@@ -88,7 +88,8 @@ def identify(
                 )
         if dt is not None and x.dt is not None and abs(dt - x.dt) > 0.01 * x.dt:
             raise ValueError(f"dt is {dt:g}, but the log's times step by {x.dt:g} s. Leave dt out.")
-        x, y, u, dt, names = x.x, x.y, x.u, dt or x.dt, x._names
+        y, u, dt, names = x.y, x.u, dt or x.dt, x._names
+        x = x.x
     if x is not None and y is not None:
         raise TypeError("Both x and y were given. Pass y for readings, or x for the whole state.")
     if u is None or (readings := x if y is None else y) is None:

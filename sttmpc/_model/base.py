@@ -19,13 +19,17 @@ class Model:
     x_op, u_op : ndarray, shapes (n,) and (m,)
         The operating point. From `identify`, it is a steady state near the middle of the data.
     parameters : dict
-        Name → (low, high). It is empty for a model from `identify`.
+        Name → (low, high). From `identify`, the axes of the fit's errors, or none for states.
+    fit : ndarray, shape (outputs,)
+        From `identify` on outputs: each one's free-run fit, in percent.
+    Cy, e_max : ndarray, shapes (outputs, n) and (outputs,)
+        From `identify` on outputs: the sensors, and a bound on each one's error.
     A, B : ndarray, shapes (n, n) and (n, m)
-        From `identify`: the least-squares fit of x⁺ - x_op = A(x - x_op) + B(u - u_op) + w.
+        From `identify` on states: the fit of x⁺ - x_op = A(x - x_op) + B(u - u_op) + w.
     dA, dB : ndarray, shapes (n, n) and (n, m)
-        From `identify`: how far each true entry may be from the fit.
+        With these: how far each true entry may be from the fit.
     w_max : ndarray, shape (n,)
-        From `identify`: a bound on each entry of w, with the error of the operating point.
+        With these: a bound on each entry of w, with the error of the operating point.
     """
 
     dt: float | None

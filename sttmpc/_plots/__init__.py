@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from sttmpc import _checks as check
 from sttmpc._data.model import FittedModel
+from sttmpc._data.outputs.model import OutputModel
 from sttmpc._design.result import Design, unpack
 from sttmpc._model.base import Model
 from sttmpc._plots.display import present
 from sttmpc._plots.learning import plot_parameters, plot_volume
-from sttmpc._plots.model import plot_model
+from sttmpc._plots.model import plot_model, plot_output_model
 from sttmpc._plots.phase import plot_phase
 from sttmpc._plots.region import plot_region
 from sttmpc._plots.series import plot_series
@@ -50,8 +51,8 @@ def plot(
         "phase" the phase plane with tubes and the path of plain u = Kx, "parameters" each estimate
         with its bounds, and "volume" the parameter set's volume, averaged over runs of equal
         `delta`. For a design, "region" has the states from which it can start, and its terminal
-        set. For a model, "fit" has the data and the residuals. For a study, "time" has fans of
-        trajectories, and "regret" the price of learning.
+        set. For a model, "fit" has the data, the residuals and, from outputs, step responses. For
+        a study, "time" has fans of trajectories, and "regret" the price of learning.
     ax : Axes, or array of Axes
         Where to draw: one for each panel, or one that is divided among them.
     states : array_like of int
@@ -83,11 +84,11 @@ def plot(
 
 
 def _draw(obj: Any, kind: str | None, ax: Any, given: dict[str, Any]) -> Figure:
-    if isinstance(obj, Model) and not isinstance(obj, FittedModel):
-        raise TypeError("obj is a model with no data to draw. Plot its design, or a run.")
-    if isinstance(obj, FittedModel):
+    if isinstance(obj, FittedModel | OutputModel):
         _kind(kind, given, {"fit": ()})
-        return plot_model(obj, ax)
+        return plot_model(obj, ax) if isinstance(obj, FittedModel) else plot_output_model(obj, ax)
+    if isinstance(obj, Model):
+        raise TypeError("obj is a model with no data to draw. Plot its design, or a run.")
     if isinstance(obj, Study):
         if _kind(kind, given, {"time": ("states",), "regret": ()}) == "regret":
             return plot_regret(obj, ax)

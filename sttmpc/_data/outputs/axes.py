@@ -114,4 +114,4 @@ def _ranked_turn(on_gains: Array, on_responses: Array) -> tuple[Array, int]:
     gains = int(np.sum(sizes > 1e-6 * sizes[0]))
     if gains < len(turn):
         turn[:, gains:] = turn[:, gains:] @ np.linalg.svd(on_responses @ turn[:, gains:])[2].T
-    return turn, gains
+    return np.asarray(turn, np.float64), gains

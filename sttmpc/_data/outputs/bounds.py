@@ -13,7 +13,7 @@ import numpy as np
 from sttmpc._checks import Array
 from sttmpc._data.fit import has_heavy_tails
 from sttmpc._data.outputs.cascade import Cascade
-from sttmpc._data.outputs.estimate import FINEST
+from sttmpc._data.outputs.estimate import FINEST, regress
 from sttmpc._data.outputs.noise import independent_samples
 from sttmpc._data.outputs.response import monic
 
@@ -39,7 +39,7 @@ def bounds_of(cascade: Cascade, remainder: Array, bias: float, delta: float) -> 
     ringing = _ringing(cascade)
 
     def at(corner: float) -> Bounds:
-        e, d = _split(residuals, cascade, corner)
+        e, d = _split(_restarted(cascade, corner), cascade, corner)
         more_e, more_d = _split(curves, cascade, corner)
         return Bounds(
             e_max=_bound(e, delta) + _largest(more_e) + FINEST,
@@ -59,20 +59,30 @@ def _ringing(cascade: Cascade) -> float:
     return float(np.prod(1 / np.tanh(-np.pi / 2 * np.real(pairs) / np.imag(pairs))))
 
 
+def _fast_part(values: Array, cascade: Cascade, corner: float) -> Array:
+    from scipy.fft import dct, idct
+
+    rows = values.shape[-1]
+    steepness = (np.arange(rows) * np.pi / rows / corner) ** (2 * len(cascade.slow) + 2)
+    return np.asarray(idct(dct(values) * (steepness / (1 + steepness))))
+
+
+def _restarted(cascade: Cascade, corner: float) -> Array:
+    """Return the residuals for a start that does not stand in for the disturbance's first value."""
+    residuals, starts = cascade.equation.residuals, cascade.equation.starts
+    if not len(starts):
+        return residuals
+    fast = _fast_part(np.vstack([residuals, starts]), cascade, corner)
+    return np.asarray(residuals - regress(fast[1:], fast[0])[0] @ starts)
+
+
 def _split(values: Array, cascade: Cascade, corner: float) -> tuple[Array, Array]:
     """Return the sensor's part of the values, and the disturbance that gives the rest."""
-    from scipy.fft import dct, idct
     from scipy.signal import lfilter
 
-    rows, poles = values.shape[-1], cascade.slow
-    steepness = (np.arange(rows) * np.pi / rows / corner) ** (2 * len(poles) + 2)
-
-    def fast_part(values: Array) -> Array:
-        return np.asarray(idct(dct(values) * (steepness / (1 + steepness))))
-
-    fast = fast_part(values)
+    rows, poles, fast = values.shape[-1], cascade.slow, _fast_part(values, cascade, corner)
     if len(poles) > 1:  # the transform mirrors the ends, where a slope would become a kink
-        kinks = fast_part(np.linspace(-1, 1, rows) ** np.array([[1], [2]]))
+        kinks = _fast_part(np.linspace(-1, 1, rows) ** np.array([[1], [2]]), cascade, corner)
         fast -= fast @ np.linalg.pinv(kinks) @ kinks
     # Sampling multiplies each mode's gain by (exp(p) - 1) / p.
     hold = np.prod(np.divide(np.expm1(poles), poles, out=np.ones_like(poles), where=poles != 0))

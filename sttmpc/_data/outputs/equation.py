@@ -21,7 +21,6 @@ from sttmpc._data.outputs.spectrum import covariance_root
 _STEP = 1e-5  # relative, for derivatives
 
 
-
 class Parts(NamedTuple):
     a: Array  # (n, ...), from the constant term up; the leading 1 is left out
     b: Array  # (m, n, ...)
@@ -43,6 +42,7 @@ class Equation:
     level: float
     missed: Array  # the output, less the free run from the start that fits best
     residuals: Array  # the same, from the start that was fitted beside any drift
+    starts: Array  # rows that span the responses to the start
     errors: Array  # (coefficients, axes)
     level_errors: Array  # (axes,); the level that fits best follows the other coefficients
 
@@ -58,7 +58,9 @@ class Equation:
     def steps(self) -> Array:
         """The range of each input in the log."""
         signals = self.estimate.signals
-        return np.asarray(np.abs(signals.u[:, 0]) if signals.is_one_step else np.ptp(signals.u, axis=1))
+        return np.asarray(
+            np.abs(signals.u[:, 0]) if signals.is_one_step else np.ptp(signals.u, axis=1)
+        )
 
     @property
     def gain_errors(self) -> Array:
@@ -131,5 +133,6 @@ def equation_of(estimate: Estimate, radius: float) -> Equation:
     missed = residuals = residuals + structure.drifts * weights[-1] * others[-1]
     if structure.drifts and not signals.at_rest:
         missed = regress(others[1:-1], residuals)[1]
+    starts = others[1 : 1 + n * (not signals.at_rest)]
     level_errors = np.array(level_slopes) @ errors[fitted]
-    return Equation(estimate, coefficients, level, missed, residuals, errors, level_errors)
+    return Equation(estimate, coefficients, level, missed, residuals, starts, errors, level_errors)

@@ -126,7 +126,9 @@ class Estimate:
         rows = self.rows() if rows is None else rows
         white, transients = self.noise.whiten(np.vstack([self.signals.y, rows]), self.poles)
         weights, errors = regress(np.vstack([white[1:], transients]), white[0])
-        return weights[: len(rows)], errors
+        # The likelihood pays for the filter's start, or a filter that rings would seem to gain.
+        paid = np.linalg.slogdet(transients @ transients.T)[1] / len(errors)
+        return weights[: len(rows)], errors * np.exp(paid / 2)
 
     @cached_property
     def _summary(self) -> tuple[Array, float]:
@@ -184,7 +186,7 @@ def refine(start: Estimate, evaluations: int = _MOST_EVALUATIONS) -> Estimate:
             if len(latest) > plant:
                 latest.clear()
             latest[key] = trial.rows()
-        return trial.solve(latest[key])[1] / np.sqrt(start.variance)
+        return np.asarray(trial.solve(latest[key])[1] / np.sqrt(start.variance))
 
     # The shift by 1 keeps the first trust region, which is as large as x, from being empty.
     noise_low, noise_high = start.noise.limits(rows)

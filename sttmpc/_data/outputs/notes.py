@@ -14,7 +14,7 @@ from sttmpc._text import counted
 
 _WIDE = 0.2  # the half-width of a gain's range, over the gain
 _SETTLED = 4  # time constants
-_POOR = 50  # percent of fit
+_POOR = 0.5  # the residuals' spread, over the output's
 
 
 def notes_on(record: Record, outputs: list[Output], parts: list[Part], dt: float) -> list[str]:
@@ -54,7 +54,8 @@ def _on_gains(record: Record, name: str, equation: Equation, dt: float) -> Itera
 
 
 def _on_residuals(name: str, output: Output, part: Part) -> Iterator[str]:
-    if len(rows := np.flatnonzero(output.spikes)):
+    errors = output.scale * np.abs(output.equation.residuals + output.spikes)
+    if len(rows := np.flatnonzero((output.spikes != 0) & (errors > part.bounds.e_max))):
         size = output.scale * np.abs(output.spikes).max()
         yield (
             f"{name} has {counted(len(rows), 'spike')} of up to {size:.3g}, the first in sample "
@@ -68,7 +69,7 @@ def _on_residuals(name: str, output: Output, part: Part) -> Iterator[str]:
         )
     if output.equation.estimate.structure.drifts:
         yield f"{name} drifts. Raise d_max if it may drift further than it did in the log."
-    if output.fit < _POOR and not len(rows):
+    if output.equation.residuals.std() > _POOR:
         yield (
             f"the inputs explain little of {name}. Use larger steps, or look for a missing input "
             "or a nonlinearity."

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._data.outputs.criterion import best_estimate
 from sttmpc._data.outputs.equation import Equation, equation_of
 from sttmpc._data.outputs.estimate import Estimate, Signals, refine
+from sttmpc._data.outputs.evidence import shows_an_effect
 from sttmpc._data.outputs.record import Record
-from sttmpc._data.outputs.search import best_estimate, shows_an_effect
 from sttmpc._data.outputs.spikes import without_spikes, without_wild_readings
 from sttmpc._data.outputs.starts import linear_start
 

@@ -40,14 +40,15 @@ class Record:
         rows, m = self.u.shape
 
         def needed(order: int) -> int:
-            return _ROWS_PER_COEFFICIENT * (order * (m + 2) + m + 1)
+            return int(_ROWS_PER_COEFFICIENT * (order * (m + 2) + m + 1))
 
         if rows < (least := needed(order or 1)):
             cure = "Each row is one sample: transpose y and u if need be. " * (rows < m)
+            lower = ", or ask for a lower order" * (rows >= needed(1))
             raise ValueError(
-                f"{quoted(self.outputs[i])} has {counted(rows, 'row')}, but order {order or 1} with "
-                f"{counted(m, 'input')} needs at least {least}. {cure}Record a longer test with "
-                f"several steps of each input{', or ask for a lower order' * (rows >= needed(1))}."
+                f"{quoted(self.outputs[i])} has {counted(rows, 'row')}, but order {order or 1} "
+                f"with {counted(m, 'input')} needs at least {least}. {cure}Record a longer test "
+                f"with several steps of each input{lower}."
             )
         most = max(n for n in range(1, _MOST_CHOSEN + 1) if needed(n) <= rows)
         return range(order or 1, (order or most) + 1)
@@ -68,16 +69,17 @@ class Record:
         variances, mixes = np.linalg.eigh(moves.T @ moves / len(moves))
         if variances[0] < _TOGETHER**2:
             involved = np.flatnonzero(np.abs(mixes[:, 0]) > 0.1 * np.abs(mixes[:, 0]).max())
+            names = " and ".join(quoted(self.inputs[j]) for j in involved)
             raise ValueError(
-                f"The inputs {' and '.join(quoted(self.inputs[j]) for j in involved)} move together, "
-                "so their effects cannot be told apart. Record a test that steps each at its own "
-                "times (under feedback, add a test signal to each), or leave one out."
+                f"The inputs {names} move together, so their effects cannot be told apart. Record "
+                "a test that steps each at its own times (under feedback, add a test signal to "
+                "each), or leave one out."
             )
 
     def constant_input(self, j: int) -> ValueError:
         return ValueError(
-            f"The input {quoted(self.inputs[j])} stays at {self.u[0, j]:g}. Record a test that steps "
-            "it up and down, starting before its first step, or leave it out."
+            f"The input {quoted(self.inputs[j])} stays at {self.u[0, j]:g}. Record a test that "
+            "steps it up and down, starting before its first step, or leave it out."
         )
 
     def no_effect(self, i: int) -> ValueError:

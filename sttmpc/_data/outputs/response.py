@@ -48,7 +48,7 @@ def is_explosive(poles: Any, rows: int) -> Any:
 
 
 class Chain:
-    """The lags z[0] = u / (s - poles[0]) and z[k] = z[k - 1] / (s - poles[k]), over `rows` steps."""
+    """The lags z[0] = u / (s - poles[0]) and z[k] = z[k - 1] / (s - poles[k]), for some rows."""
 
     def __init__(self, poles: Any, rows: int) -> None:
         self.poles, self.rows, n = poles, rows, len(poles)
@@ -61,7 +61,7 @@ class Chain:
         self._derivatives = np.array(derivatives)
 
     def forced(self, u: Array, dead_time: float = 0) -> Array:
-        """Return the rows s^k / a(s) u(t - dead_time) for k < n, where u is zero before its start."""
+        """Return the rows s^k / a(s) u(t - dead_time) for k < n, for a u that was zero before."""
         steps, part = int(dead_time), dead_time % 1
         late = np.concatenate([np.zeros(steps + 1), u])[: self.rows + 1]
         whole = self._step[1:, :1]

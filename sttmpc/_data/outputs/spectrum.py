@@ -33,7 +33,7 @@ def covariance_root(slopes: Array, nuisance: Array, errors: Array) -> Array:
     basis, singular, turn = np.linalg.svd(own - others @ (others.T @ own), full_matrices=False)
     columns = dct(np.column_stack([basis, others, errors]), axis=0, norm="ortho")
     spread = np.sqrt(_spectrum(columns) + FINEST**2)
-    root = np.linalg.qr(columns[:, : len(sizes)] * spread[:, None], "r").T
+    root = np.transpose(np.linalg.qr(columns[:, : len(sizes)] * spread[:, None], "r"))
     return np.asarray(turn.T / np.maximum(singular, _SINGULAR) @ root / sizes[:, None])
 
 
@@ -59,6 +59,6 @@ def _spectrum(columns: Array) -> Array:
     bounds = [(slowest - 1, 3.0), (slowest + np.log(_LOWEST_CORNER), 1.0), (1.0, 2.0)]
     grid = itertools.product(np.linspace(*bounds[0], 7), np.linspace(*bounds[1], 4), [1.5])
     start = min(map(np.array, grid), key=lambda x: tried(x)[0])
-    found = minimize(lambda x: tried(x)[0], start, bounds=bounds, options={"ftol": 0.01 / rows})
+    found = minimize(lambda x: tried(x)[0], start, bounds=bounds, tol=0.01 / rows)
     white_cost, white = tried(np.array([-np.inf, 0, 1]))
     return tried(found.x)[1] if found.fun < white_cost - _WORTH_A_COLOUR else white

@@ -35,7 +35,7 @@ def linear_start(signals: Signals, order: int, dead_times: Array) -> Estimate:
 
 def with_best_dead_times(start: Estimate) -> Estimate:
     """Return the start with the dead times that suit its poles best."""
-    for j in np.flatnonzero(start.structure.delayed):
+    for j in np.flatnonzero(start.structure.delayed).tolist():
         trials = (replace(start, dead_times=each) for each in _scan(start, j))
         start = min(start, *trials, key=_variance)
     return start
@@ -58,8 +58,16 @@ def _scan(estimate: Estimate, j: int) -> Iterator[Array]:
     """Yield the dead times, with that of input j all over its range."""
     longest = estimate.signals.longest
     grid = np.geomspace(1, longest + 1, 2 + int(np.log(longest + 1) / np.log(_GRID_RATIO)))
-    for steps in np.unique(np.floor(grid - 1 + 1e-9)):
+    for steps in np.unique(np.append(np.floor(grid - 1 + 1e-9), _echo(estimate.signals, j))):
         yield np.where(np.arange(len(estimate.dead_times)) == j, steps, estimate.dead_times)
+
+
+def _echo(signals: Signals, j: int) -> int:
+    """Return the dead time at which the output's changes are most like those of input j."""
+    from scipy.signal import correlate
+
+    both = correlate(np.diff(signals.y), np.diff(signals.u[j]), method="fft")
+    return int(np.abs(both[len(both) // 2 :][: int(signals.longest) + 1]).argmax())
 
 
 def _steiglitz_mcbride(signals: Signals, poles: Array, dead_times: Array) -> Array:

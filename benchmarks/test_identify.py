@@ -1,0 +1,48 @@
+"""`identify` from outputs takes time and memory in proportion to the rows."""
+
+import time
+import tracemalloc
+
+import numpy as np
+from scipy import signal
+
+import sttmpc
+
+ROWS = (10_000, 100_000)
+
+
+def log_of(rows):
+    """Two lags behind a dead time, with steps at random times and a noisy sensor."""
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(0, 100, rows), rng.integers(10, 80, rows))[:rows]
+    top, bottom, _ = signal.cont2discrete(([0.6], [30 * 6, 30 + 6, 1]), 1)
+    y = signal.lfilter(np.append(np.zeros(3), top), bottom, u)
+    return {"y": 20 + y + rng.normal(0, 0.2, rows), "u": u, "dt": 1}
+
+
+def test_ten_times_the_rows_take_about_ten_times_as_long(benchmark):
+    short, long = map(log_of, ROWS)
+    sttmpc.identify(**log_of(300))  # the imports
+    start = time.perf_counter()
+    sttmpc.identify(**short)
+    first = time.perf_counter() - start
+    model = benchmark.pedantic(sttmpc.identify, kwargs=long, rounds=1)
+    assert model.fit[0] > 98
+    benchmark.extra_info["times_short_log"] = ratio = benchmark.stats["min"] / first
+    assert ratio < 15
+
+
+def test_ten_times_the_rows_take_about_ten_times_the_memory(benchmark):
+    def peak(log):
+        tracemalloc.start()
+        try:
+            sttmpc.identify(**log, order=2)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    short, long = map(log_of, ROWS)
+    sttmpc.identify(**log_of(300))
+    ratio = benchmark.pedantic(peak, (long,), rounds=1) / peak(short)
+    benchmark.extra_info["times_short_log"] = ratio
+    assert ratio < 12
