@@ -69,7 +69,8 @@ def _doubts(
         ),
         (
             names[:n],
-            [fitting.has_heavy_tails(each, count) for each in scaled.T],
+            # Residuals far below sigma are rounding errors.
+            [each.std() > 0.5 and fitting.has_heavy_tails(each, count) for each in scaled.T],
             "the residuals of {} have heavy tails, so a longer run may exceed w_max.",
         ),
         (

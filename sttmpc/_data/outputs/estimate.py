@@ -143,6 +143,10 @@ class Estimate:
     def variance(self) -> float:
         return self._summary[1]
 
+    @property
+    def is_exact(self) -> bool:
+        return self.variance < 2 * FINEST**2
+
     def residuals(self) -> Array:
         """Return the errors of the free run, for the offset, start and drift that fit it best."""
         rows, count = self.rows(), sum(self.structure.terms)
@@ -201,7 +205,7 @@ def refine(start: Estimate, evaluations: int = _MOST_EVALUATIONS) -> Estimate:
         x_scale="jac",
         ftol=0.05 / rows,  # far less than what one coefficient must gain
         xtol=1e-9,
-        gtol=None if start.variance > 2 * FINEST**2 else 1e-8,
+        gtol=1e-8 if start.is_exact else None,
         max_nfev=evaluations,
     )
     return at(found.x)

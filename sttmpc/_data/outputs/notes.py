@@ -14,6 +14,7 @@ from sttmpc._text import counted
 
 _WIDE = 0.2  # the half-width of a gain's range, over the gain
 _SETTLED = 4  # time constants
+_DRIFT = 0.7  # the residuals' correlation with time
 _POOR = 0.5  # the residuals' spread, over the output's
 
 
@@ -54,7 +55,8 @@ def _on_gains(record: Record, name: str, equation: Equation, dt: float) -> Itera
 
 
 def _on_residuals(name: str, output: Output, part: Part) -> Iterator[str]:
-    errors = output.scale * np.abs(output.equation.residuals + output.spikes)
+    residuals, ramp = output.equation.residuals, np.linspace(-1, 1, len(output.spikes))
+    errors = output.scale * np.abs(residuals + output.spikes)
     if len(rows := np.flatnonzero((output.spikes != 0) & (errors > part.bounds.e_max))):
         size = output.scale * np.abs(output.spikes).max()
         yield (
@@ -67,9 +69,9 @@ def _on_residuals(name: str, output: Output, part: Part) -> Iterator[str]:
             f"the residuals of {name} have heavy tails, so a longer run may exceed e_max. Look at "
             "them with plot(model)."
         )
-    if output.equation.estimate.structure.drifts:
-        yield f"{name} drifts. Raise d_max if it may drift further than it did in the log."
-    if output.equation.residuals.std() > _POOR:
+    if abs(residuals @ ramp) > _DRIFT * np.linalg.norm(residuals) * np.linalg.norm(ramp):
+        yield f"{name} drifts, and the bounds cover only a drift about as far as the log's."
+    elif residuals.std() > _POOR:
         yield (
             f"the inputs explain little of {name}. Use larger steps, or look for a missing input "
             "or a nonlinearity."

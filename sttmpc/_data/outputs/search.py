@@ -58,7 +58,7 @@ def search(signals: Signals, orders: range, coloured: bool) -> Estimate:
     lower = _best_start(signals, 1, None, coloured)
     best = climb(lower) if 1 in orders else None
     for order in range(2, orders.stop):
-        if best is not None and order > best.structure.order + 2:
+        if best is not None and (order > best.structure.order + 2 or best.is_exact):
             break
         lower = _best_start(signals, order, lower, coloured)
         if order in orders:

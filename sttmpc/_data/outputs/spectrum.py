@@ -8,6 +8,7 @@ matters. The restricted likelihood (Patterson and Thompson, 1971) allows for tha
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
@@ -55,10 +56,14 @@ def _spectrum(columns: Array) -> Array:
         cost = freedom * np.log(diagonal[-1]) + np.log(diagonal[:-1]).sum() + np.log(shape).sum()
         return float(cost), shape * diagonal[-1] / freedom
 
-    slowest = np.log(frequencies[0])
-    bounds = [(slowest - 1, 3.0), (slowest + np.log(_LOWEST_CORNER), 1.0), (1.0, 2.0)]
+    slowest = float(np.log(frequencies[0]))
+    bounds = [(slowest - 1, 3.0), (slowest + math.log(_LOWEST_CORNER), 1.0), (1.0, 2.0)]
     grid = itertools.product(np.linspace(*bounds[0], 7), np.linspace(*bounds[1], 4), [1.5])
-    start = min(map(np.array, grid), key=lambda x: tried(x)[0])
-    found = minimize(lambda x: tried(x)[0], start, bounds=bounds, tol=0.01 / rows)
+
+    def cost_of(x: Array) -> float:
+        return tried(x)[0]
+
+    start = min((np.array(x) for x in grid), key=cost_of)
+    found = minimize(cost_of, start, bounds=bounds, tol=0.01 / rows)
     white_cost, white = tried(np.array([-np.inf, 0, 1]))
     return tried(found.x)[1] if found.fun < white_cost - _WORTH_A_COLOUR else white
