@@ -34,6 +34,7 @@ class Record:
     u: list = field(default_factory=list)
     status: list = field(default_factory=list)
     lost: bool = False  # whether the controller's box ever left out theta
+    strayed: bool = False  # whether its bounds ever left out the state
     load: float = -np.inf  # the largest F x + G u, or change of input over du_max
 
 
@@ -132,7 +133,7 @@ class Rig:
     def drive(self, d, x0, theta, noise, steps, seed=0, refs=None, watch=None, **options):
         """Run a closed loop whose noise and sensor error stay at the corners of their boxes.
 
-        x0 is the first measured state. `watch(c, t, measured, u)` is called after each step.
+        x0 is the first measured state. `watch(c, t, measured, u, x)` is called after each step.
         """
         rng, c = np.random.default_rng(seed), sttmpc.controller(d, seed=seed, **options)
         record, inputs = (
@@ -145,12 +146,13 @@ class Rig:
         x = measured - constant * self.e_max
         for t in range(steps):
             u = c.step(measured, ref=None if refs is None else refs[t])
+            record.x.append(x)
             if watch:
-                watch(c, t, measured, u)
+                watch(c, t, measured, u, x)
+            record.strayed |= any(np.abs(x - x.clip(c.state_min, c.state_max)) > 1e-12 * np.abs(x))
             change = np.abs(u - inputs[-1]) / self.du_max
             record.load = np.max([record.load, *self.loads(x, u), *change])
             record.lost |= any(theta < c.theta_min - slack) or any(theta > c.theta_max + slack)
-            record.x.append(x)
             record.u.append(u)
             record.status.append(str(c.status))
             inputs.append(u)
@@ -192,25 +194,29 @@ class Rig:
             G = np.vstack([G, sign * np.eye(m)[b] / self.du_max[b]])
         return whole[:, :size], whole[:, size:], np.pad(bias, (0, size - n)), F, G
 
-    def worst_load(self, K, plan, theta, measured, past=(), beyond=30):
+    def worst_load(self, K, plan, theta, measured, past=(), beyond=30, x=None):
         """Return the most of any limit that u = Kx + v can take up, over all noise and error.
 
         This is exact for the one plant `theta`, and knows nothing of tubes. The plan's last row
-        holds for `beyond` further steps. `past` has the earlier inputs, newest first.
+        holds for `beyond` further steps. `past` has the earlier inputs, newest first. The true
+        state is `x`, or else any that the reading allows.
         """
         assert self.centre is self.op
         n, size = self.n, K.shape[1]
         A, B, bias, F, G = self.lifted(theta, size)
         past = np.array([*past, *[self.u_op] * size]) - self.u_op
-        z = np.append(measured - self.x_op, past)[:size]
+        z = np.append((measured if x is None else x) - self.x_op, past)[:size]
+        unknown = self.e_max if x is None else 0 * self.e_max
+        plan = np.array([*plan, *[plan[-1]] * beyond])
+        plan[0] += K[:, :n] @ (measured - self.x_op - z[:n])
         loop, rows, from_error = A + B @ K, F + G @ K, B @ K[:, :n]
-        spread, worst, seen = np.abs(F[:, :n]) @ self.e_max, -np.inf, rows
+        spread, worst, seen = np.abs(F[:, :n]) @ unknown, -np.inf, rows
         from_noise, from_errors = 0, np.abs(G @ K[:, :n]) @ self.e_max
-        for v in [*plan, *[plan[-1]] * beyond]:
+        for v in plan:
             worst = np.max([worst, *(rows @ z + G @ v + spread)])
             z = loop @ z + B @ v + bias
             from_noise = from_noise + np.abs(seen[:, :n]) @ self.w_max
-            spread = from_noise + from_errors + np.abs(seen @ A[:, :n]) @ self.e_max
+            spread = from_noise + from_errors + np.abs(seen @ A[:, :n]) @ unknown
             from_errors = from_errors + np.abs(seen @ from_error) @ self.e_max
             seen = seen @ loop
         return worst
@@ -233,6 +239,7 @@ def assert_guarantee(record):
     assert record.load <= 1 + ROUNDING, f"a limit is broken by {record.load - 1:.3g} of its room"
     assert set(record.status) <= GUARANTEED, f"relaxed at step {record.status.index('relaxed')}"
     assert not record.lost, f"the set lost θ = {record.theta}"
+    assert not record.strayed, "the state left its bounds"
     assert (record.resets, record.outliers) == (0, 0)
 
 

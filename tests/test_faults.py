@@ -48,10 +48,20 @@ class Loop:
         assert np.isfinite(u).all() and (rig.u_min <= u).all() and (u <= rig.u_max).all()
         assert (np.abs(u - self.inputs[0]) <= rig.du_max * (1 + 1e-9)).all()
         assert np.isfinite([c.theta, c.theta_min, c.theta_max]).all()
-        assert (c.status == "bad_measurement") == (not np.isfinite(measured).all())
+        if np.isfinite(measured).all():
+            assert c.status != "bad_measurement"
+        else:  # under sensor error the bounds on the state go on through a gap
+            assert c.status in ("bad_measurement", "fallback")[: 1 + rig.e_max.any()]
         if c.status in GUARANTEED:
             theta, plan = rig.corner(self.rng, c.theta_min, c.theta_max), c._core.plan()
-            assert rig.worst_load(self.d.K, plan, theta, measured, self.inputs[:2], 5) <= 1 + 1e-7
+            x = np.where(self.rng.random(rig.n) < 0.5, c.state_min, c.state_max)
+            plan[0] = (
+                u
+                - rig.u_op
+                - self.d.K
+                @ np.append(x - rig.x_op, self.inputs[:2] - rig.u_op)[: self.d.K.shape[1]]
+            )
+            assert rig.worst_load(self.d.K, plan, theta, x, self.inputs[:2], 5, x) <= 1 + 1e-7
         self.inputs.insert(0, u)
         noise = loudness * self.rng.uniform(-1, 1, rig.n) * rig.w_max / 2
         self.x = rig.following(self.theta, self.x, self.inputs[rig.delay]) + noise
@@ -88,8 +98,10 @@ def test_a_reading_that_is_not_finite_teaches_nothing(name, reading):
     loop.run(5)
     before = loop.c.theta, loop.c.theta_min, loop.c.theta_max
     loop.run(15, reading=reading)
-    assert loop.step() in GUARANTEED
     assert_array_equal((loop.c.theta, loop.c.theta_min, loop.c.theta_max), before)
+    assert loop.step() in GUARANTEED
+    assert_array_equal((loop.c.theta_min, loop.c.theta_max), before[1:])
+    assert loop.rig.e_max.any() or (loop.c.theta == before[0]).all()  # a filter bridges the gap
 
 
 def test_the_last_plan_keeps_the_limits_while_the_sensor_is_out():

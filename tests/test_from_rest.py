@@ -89,7 +89,7 @@ def test_the_design_does_not_depend_on_the_units():
     [
         ({"x_max": 20}, r"No steady state.*x\[0\] <= 20.*together with u\[0\] >= 0"),
         ({"x_min": 70, "x_max": None}, r"No steady state.*x\[0\] >= 70.*u\[0\] <= 100"),
-        ({"x_min": 59, "e_max": 0.6}, "No steady state.*e_max"),
+        ({"y_min": 59, "y_max": 60, "e_max": 0.6}, "No steady state.*e_max"),
         ({"x_min": 59, "dA": 0, "dB": 0, "w_max": 1}, "is safe.*A design exists for .* w_max"),
         ({"x_min": 59.5, "w_max": 0}, "is safe.*A design exists for a prior"),
     ],

@@ -286,7 +286,7 @@ LAG |= {"parameters": {"a": (0.1, 0.2), "b": (0.9, 1.1)}, "disturbances": ["wind
     ("changes", "culprit"),
     [
         ({"d_max": [0.01, 2]}, 'The disturbance "slope"'),
-        ({"e_max": 0.4}, "The sensor error"),
+        ({"e_max": 1.5}, r"The sensor error of x\[0\]"),
         ({"w_max": 0.6}, "The noise"),
         ({"parameters": {"a": (0.1, 0.2), "b": (-1, 3)}}, 'The parameter "b"'),
         ({"parameters": {"a": (-4, 4), "b": (0.9, 1.1)}}, 'The parameter "a"'),

@@ -94,9 +94,8 @@ def test_noise_and_measurement_error_are_distributed_as_in_simulate():
 def test_measurement_error_is_uniform_after_an_exact_start():
     d = sttmpc.design(0.5, 1, Q=1, R=1, e_max=0.02, K=-0.25)
     run = sttmpc.montecarlo(d, [1], 2000, runs=1, seed=0).run(0)
-    gain = run.u[0, 0]  # without limits, the input is this times the reading
-    error = run.u[:, 0] / gain - run.x[:-1, 0]
-    assert gain == pytest.approx(-0.2656, abs=1e-3)  # the LQR's, for the true start
+    error = (run.y - run.x)[:, 0]
+    assert error[0] == 0
     assert follows(error[1:], stats.uniform(-0.02, 0.04))
 
 

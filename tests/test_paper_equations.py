@@ -40,7 +40,7 @@ def assert_plans_are_literal(rig, d, T, x0, theta, steps, excitation=0.0):
             problems[key] = TubeProblem(rig, d.K, T, rig.vertices(lower, upper))
         return problems[key]
 
-    def watch(c, t, x, u):
+    def watch(c, t, x, u, _):
         zeta = 3 * excitation * (t + 1) ** -0.25
         newest = problem_for(c.theta_min, c.theta_max)
         if c.status == "optimal":
@@ -144,7 +144,7 @@ def test_the_literal_problem_is_infeasible_at_the_same_states(seed):
 
 
 def test_the_qp_that_the_controller_gives_has_its_plan_for_a_solution():
-    def watch(c, t, x, u):
+    def watch(c, t, x, u, _):
         solution = qpsolvers.solve_qp(*c.qp(), solver="quadprog")
         assert_allclose(solution[: c.v.size], c.v.ravel(), rtol=0, atol=1e-6)
 

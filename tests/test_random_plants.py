@@ -21,9 +21,9 @@ def assert_holds_from_the_edge(rig, d, seed=0, unit=1.0, tracks=False):
         refs = rig.x_op + unit * rng.normal(size=(4, rig.n)) * rng.choice([0.3, 3, 300], (4, 1))
         refs = np.repeat(refs @ rig.C.T, 12, axis=0) if tracks else None
 
-        def watch(c, t, measured, u, theta=theta, past=past):
+        def watch(c, t, measured, u, x, theta=theta, past=past):
             if t % 12 == 0:
-                assert rig.worst_load(d.K, c._core.plan(), theta, measured, past) <= 1 + 1e-7
+                assert rig.worst_load(d.K, c._core.plan(), theta, measured, past, x=x) <= 1 + 1e-7
             past.insert(0, u)
 
         assert_guarantee(rig.drive(d, x0, theta, noise, 48, seed, refs, watch))

@@ -53,7 +53,7 @@ def test_every_tracking_plan_is_that_of_the_literal_qp(changes):
     rng, past, limited = np.random.default_rng(0), [np.zeros(1)], []
     refs = np.repeat(np.outer([0.3, 8, -8], np.ones(len(rig.C))), 3, axis=0)
 
-    def watch(c, t, x, u):
+    def watch(c, t, x, u, _):
         z = np.append(x, past[-1])[: d.K.shape[1]]
         past.append(u)
         literal = TubeProblem(rig, d.K, d.T, rig.vertices(c.theta_min, c.theta_max), tracks=True)
