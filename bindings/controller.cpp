@@ -53,7 +53,8 @@ py::dict last_problem(SharedController& self) {
   py::dict problem = describe(section, last.tube());
   problem["w_bar"] = to_array(margins.w_bar);
   problem["bounds"] = to_array(bounds);
-  problem["z"] = to_array(Values(last.state(), section.plant.n));
+  problem["z"] = to_array(Values(last.z(), section.plant.n));
+  if (last.first() != nullptr) problem["first"] = to_array(Values(last.first(), section.rows()));
   problem["loop"] = to_array(cost.loop());
   problem["bias"] = to_array(cost.bias());
   problem["P"] = to_array(cost.terminal_weight());
@@ -97,6 +98,12 @@ void bind_readers(py::class_<SharedController>& type) {
              return fetched(self, 3, p, [p](Controller& c, double* at) {
                c.knowledge(at, at + p, at + 2 * p);
              });
+           })
+      .def("state",
+           [](SharedController& self) {
+             const int n = self.unlocked().layout().states;
+             return fetched(self, 3, n,
+                            [n](Controller& c, double* at) { c.state(at, at + n, at + 2 * n); });
            })
       .def("plan",
            [](SharedController& self) {
@@ -147,6 +154,12 @@ void bind_controller(py::module_& m) {
              const Values u = values_of(input, self.unlocked().layout().inputs);
              self.with([&](OwnedController& c) { c->assume_input(u.data()); });
            })
+      .def("assume_state",
+           [](SharedController& self, const Array& state, const Array& error) {
+             const int n = self.unlocked().layout().states;
+             const Values x = values_of(state, n), e = values_of(error, n);
+             self.with([&](OwnedController& c) { c->assume_state(x.data(), e.data()); });
+           })
       .def("stepper", &stepper)
       .def("capsule", &handle_capsule)
       .def("adopt",
@@ -163,11 +176,11 @@ void bind_controller(py::module_& m) {
              self.with([&](OwnedController& c) { c->conclude(y.data()); });
            })
       .def("hold",
-           [](SharedController& self, const py::object& input, int periods) {
+           [](SharedController& self, const py::object& input, int periods, bool is_whole) {
              const Array held = input.is_none() ? Array() : Array(input);
              const Values u =
                  input.is_none() ? Values() : values_of(held, self.unlocked().layout().inputs);
-             self.with([&](OwnedController& c) { c->hold(u.data(), periods); });
+             self.with([&](OwnedController& c) { c->hold(u.data(), periods, is_whole); });
            })
       .def(
           "save",

@@ -40,6 +40,10 @@ void bind_analysis(py::module_& m) {
            [](Analysis& self, const Array& z, const Array& v) {
              self.set_rest(state(self, z), values_of(v, self.section().plant.m).data());
            })
+      .def("set_spread",
+           [](Analysis& self, const Array& spread) {
+             self.set_spread(values_of(spread, self.section().rows()).data());
+           })
       .def("roomiest_input",
            [](Analysis& self, const Array& X) {
              return to_array(self.roomiest_input(response(self, X)));
@@ -63,10 +67,11 @@ void bind_analysis(py::module_& m) {
              return py::make_tuple(rate, to_array(shape));
            })
       .def("sweep",
-           [](Analysis& self, const Array& z, const Array& plan, double level) {
+           [](Analysis& self, const Array& first, const Array& plan, double level) {
              const int stages = self.section().horizon + 1, inputs = self.section().plant.m;
              const Table v(values_of(plan, stages * inputs).data(), stages, inputs);
-             const auto alphas = self.sweep(state(self, z), v, level);
+             const auto alphas =
+                 self.sweep(values_of(first, self.section().rows()).data(), v, level);
              return to_array(Table(alphas.data(), stages, self.section().rows()));
            })
       .def("is_terminal",
@@ -105,7 +110,14 @@ void bind_design(py::module_& m) {
                           set.work);
   });
   m.def("support", [](const Array& T, const Array& directions) {
-    return to_array(support(table_of(T, T.shape(1)), table_of(directions, T.shape(1))));
+    const Supports found = support(table_of(T, T.shape(1)), table_of(directions, T.shape(1)));
+    return py::make_tuple(to_array(found.values), to_array(found.rows), to_array(found.weights),
+                          found.work);
+  });
+  m.def("support_without", [](const Array& T, int count, double most) {
+    const Table rows = table_of(T, T.shape(1));
+    const Supports found = support_without(rows, std::min(count, rows.rows()), most);
+    return py::make_tuple(to_array(found.values), found.work);
   });
   m.def("vertices",
         [](const py::dict& fields, const Array& lower, const Array& upper,

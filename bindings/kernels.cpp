@@ -69,7 +69,7 @@ class Kernels {
     const Table z = table_of(states, n_);
     for (int i = 0; i < z.rows(); ++i) {
       int budget = 10000;
-      planner_.pose(z[i], nullptr);
+      planner_.pose(z[i], nullptr, nullptr);
       if (planner_.solve(prior_, 0, budget) != Planner::Outcome::kSolved) {
         throw py::value_error("a state has no plan");
       }

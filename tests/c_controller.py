@@ -68,7 +68,7 @@ def sized(kind, **members):
 
 def fields_of(d):
     """Return the fields that `export` writes."""
-    return exported_fields(unpack(d), unpack(d).plant.u_op)
+    return exported_fields(unpack(d), unpack(d).plant.u_op, unpack(d).problem.start)
 
 
 def design_data(fields):

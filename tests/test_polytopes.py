@@ -86,4 +86,4 @@ def test_support_is_that_of_linprog(seed, n, extra, degenerate):
     T, directions = both[:rows].astype(float), both[rows - 1 :].astype(float)
     assume(np.linalg.matrix_rank(T) == n)  # as for every tube
     expected = [support(T, direction) for direction in directions]
-    assert _core.support(T, directions) == pytest.approx(expected, rel=1e-7, abs=1e-9)
+    assert _core.support(T, directions)[0] == pytest.approx(expected, rel=1e-7, abs=1e-9)

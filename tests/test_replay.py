@@ -76,7 +76,7 @@ def test_the_usual_ways_to_write_a_table_are_read_alike(replay):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("1", "has 1 number; it needs 2 (the state) or 4"),
+        ("1", "has 1 number; it needs 2 (the readings) or 4"),
         ("1 2 3", "has 3 numbers"),
         pytest.param("1 " * 999, "has 999 numbers", id="many"),
         ("x1,x2", "holds 'x1', which is not a number"),

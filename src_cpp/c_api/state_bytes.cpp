@@ -54,7 +54,7 @@ void each_name(Controller& controller, int version, Visit visit) {
   for (const char* last = "";;) {
     const char* next = nullptr;
     controller.archive([&](const Entry& entry) {
-      if (entry.first_version > version || std::strcmp(entry.name, last) <= 0) return;
+      if (!entry.is_in(version) || std::strcmp(entry.name, last) <= 0) return;
       if (next == nullptr || std::strcmp(entry.name, next) < 0) next = entry.name;
     });
     if (next == nullptr) return;
@@ -63,9 +63,9 @@ void each_name(Controller& controller, int version, Visit visit) {
 }
 
 template <class Visit>
-void each_entry(Controller& controller, const char* name, Visit visit) {
+void each_entry(Controller& controller, int version, const char* name, Visit visit) {
   controller.archive([&](const Entry& entry) {
-    if (std::strcmp(entry.name, name) == 0) visit(entry);
+    if (entry.is_in(version) && std::strcmp(entry.name, name) == 0) visit(entry);
   });
 }
 
@@ -73,7 +73,7 @@ void each_entry(Controller& controller, const char* name, Visit visit) {
 template <class Visit>
 void each_value(Controller& controller, int version, Visit visit) {
   each_name(controller, version, [&](const char* name) {
-    each_entry(controller, name, [&](const Entry& entry) {
+    each_entry(controller, version, name, [&](const Entry& entry) {
       for (std::size_t i = 0; i < entry.size; ++i) visit(entry, i);
     });
   });
@@ -84,7 +84,7 @@ std::uint64_t layout(Controller& controller, int version) {
   Hash hash;
   each_name(controller, version, [&](const char* name) {
     std::size_t size = 0;
-    each_entry(controller, name, [&](const Entry& entry) { size += entry.size; });
+    each_entry(controller, version, name, [&](const Entry& entry) { size += entry.size; });
     hash.add(name, std::strlen(name) + 1);
     add_word(size, hash);
   });
@@ -105,8 +105,7 @@ std::size_t encoded_size(std::size_t count) { return kOverhead + kWord * count; 
 
 std::size_t encoded_size(Controller& controller, int version) {
   std::size_t count = 0;
-  controller.archive(
-      [&](const Entry& entry) { count += entry.first_version <= version ? entry.size : 0; });
+  controller.archive([&](const Entry& entry) { count += entry.is_in(version) ? entry.size : 0; });
   return encoded_size(count);
 }
 
@@ -143,8 +142,11 @@ bool decode(Controller& controller, const unsigned char* bytes) {
   const int version = version_of(bytes);
   const unsigned char* at = bytes + kOverhead - kWord;
   bool in_range = true;
-  each_value(controller, kFormatVersion, [&](const Entry& entry, std::size_t i) {
-    in_range &= entry.set(i, entry.first_version <= version ? bit_cast<double>(take(at)) : 0);
+  controller.archive([&](const Entry& entry) {
+    for (std::size_t i = 0; !entry.is_in(version) && i < entry.size; ++i) entry.set(i, 0);
+  });
+  each_value(controller, version, [&](const Entry& entry, std::size_t i) {
+    in_range &= entry.set(i, bit_cast<double>(take(at)));
   });
   return in_range && !controller.resume();
 }

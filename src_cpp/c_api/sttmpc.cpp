@@ -46,6 +46,24 @@ namespace {
 
 const char* const kDoesNotFit = "the design's data do not fit this version of sttmpc";
 
+/// Tells a new controller of its start. Returns null, or why that failed.
+const char* assume_state(const sttmpc_options& options, Reader& fields, sttmpc_controller& c) {
+  if (options.x0 == nullptr && options.x0_error == nullptr) return nullptr;
+  const int n = c.spec.layout.states;
+  const double* x0 = options.x0;
+  const double* error = options.x0_error;
+  if (x0 == nullptr && fields.has("x0")) x0 = fields.vector("x0", n).data();
+  if (error == nullptr && !c.spec.start.empty()) error = c.spec.start.data() + n;
+  if (x0 == nullptr) return "x0_error is given, but x0 is NULL";
+  if (!sttmpc::all_finite(x0, n)) return "x0 is not finite";
+  if (error != nullptr &&
+      !(sttmpc::all_finite(error, n) && *std::min_element(error, error + n) >= 0)) {
+    return "x0_error is negative or not finite";
+  }
+  c.core.assume_state(x0, error);
+  return nullptr;
+}
+
 /// Makes the controller in the caller's block or in a new one. Returns null, or why that failed.
 const char* create(const sttmpc_design* design, const sttmpc_options& options,
                    sttmpc_controller*& c) {
@@ -70,7 +88,7 @@ const char* create(const sttmpc_design* design, const sttmpc_options& options,
   if (!sttmpc::all_finite(u0, inputs)) return "u0 is not finite";
   c->core.reseed(options.seed);
   c->core.assume_input(u0);
-  return nullptr;
+  return assume_state(options, fields, *c);
 }
 
 }  // namespace
@@ -137,6 +155,10 @@ sttmpc_status sttmpc_last_status(const sttmpc_controller* c) {
 void sttmpc_knowledge(const sttmpc_controller* c, double* theta, double* theta_min,
                       double* theta_max) {
   c->core.knowledge(theta, theta_min, theta_max);
+}
+
+void sttmpc_state(const sttmpc_controller* c, double* x, double* x_min, double* x_max) {
+  c->core.state(x, x_min, x_max);
 }
 
 uint64_t sttmpc_resets(const sttmpc_controller* c) { return c->core.resets(); }

@@ -25,7 +25,7 @@ typedef enum sttmpc_status {
   STTMPC_OPTIMAL = 0,        /* solved with the newest parameter set; the guarantee holds */
   STTMPC_FALLBACK = 1,       /* an earlier set, or the last plan moved on; the guarantee holds */
   STTMPC_RELAXED = 2,        /* the best effort; state limits may be broken */
-  STTMPC_BAD_MEASUREMENT = 3 /* x, or an input that has yet to act, is not known; no guarantee */
+  STTMPC_BAD_MEASUREMENT = 3 /* a reading or an input is missing or wrong; no guarantee */
 } sttmpc_status;
 
 /* How a controller starts. It can grow, as sttmpc_signals can. */
@@ -35,6 +35,11 @@ typedef struct sttmpc_options {
   const double* u0;   /* [inputs] the input before the first step; NULL for the one exported */
   void* memory;       /* the block to live in, at any address; NULL for one from malloc */
   size_t memory_size; /* its size in bytes: at least sttmpc_memory_size(design) */
+  /* [states] each. The true state at the first step lies within x0_error of x0. NULL for x0 keeps
+   * the design's, and else a plant with unmeasured states is taken to be at rest. NULL for x0_error
+   * is the design's, and else none. */
+  const double* x0;
+  const double* x0_error;
 } sttmpc_options;
 
 #ifdef __GNUC__
@@ -74,9 +79,12 @@ sttmpc_status sttmpc_last_status(const sttmpc_controller* c);
 /* Writes the estimate, and the box that holds the true plant: three arrays of [parameters]. */
 void sttmpc_knowledge(const sttmpc_controller* c, double* theta, double* theta_min,
                       double* theta_max);
+/* Writes the estimate of the state at the last step, and bounds that hold it: three arrays of
+ * [states]. A bound is infinite where none is known. */
+void sttmpc_state(const sttmpc_controller* c, double* x, double* x_min, double* x_max);
 /* How often data contradicted the learned set, so that learning began anew. */
 uint64_t sttmpc_resets(const sttmpc_controller* c);
-/* How many transitions no plant of the prior explains. */
+/* In how many steps the readings contradicted the assumptions. */
 uint64_t sttmpc_outliers(const sttmpc_controller* c);
 /* Writes the x [states] and u [inputs] that the last plan settles for: the nearest safe to ref. */
 void sttmpc_steady_state(sttmpc_controller* c, double* x, double* u);

@@ -10,7 +10,7 @@
 
 typedef struct sttmpc_signals {
   size_t size;
-  const double* y; /* [readings] from the sensors, which measure the state */
+  const double* y; /* [readings] from the sensors; NaN for one that is missing */
   /* [inputs] what was really sent in place of the last input, before any delay. NULL if it was
    * sent as told. NaN if that is unknown: then nothing is learned until it has acted. */
   const double* u_applied;

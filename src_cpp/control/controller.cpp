@@ -13,6 +13,7 @@ Controller::Controller(Memory& memory, const Spec& spec)
       m_(spec.section.plant.m),
       max_iterations_(most_iterations(spec.section)),
       history_(memory, spec),
+      sensing_(memory, spec),
       learner_(memory, spec.section.plant, spec.learning),
       inclusion_(memory, spec.section),
       planner_(memory, spec),
@@ -36,6 +37,9 @@ Fault Controller::start() {
   held_ = prior_;
   target_ = spec_->tracking.resting;
   planner_.set_estimate(learner_.estimate().data());
+  if (const Values claim = spec_->start; !claim.empty()) {
+    assume_state(claim.data(), claim.data() + layout().states);
+  }
   return {};
 }
 
@@ -46,7 +50,7 @@ void Controller::reseed(std::uint64_t seed) {
 
 Status Controller::step(const Step& given, double* u) {
   const bool has_new_reference = take_reference(given);
-  if (given.applied != nullptr) history_.correct_input(given.applied);
+  if (given.applied != nullptr && !history_.correct_input(given.applied)) lose_state();
   const Reading reading = observe(given.readings);
   plan_was_certified_ = steps_ > 0 && is_guaranteed(status_);
   ++steps_;
@@ -54,21 +58,34 @@ Status Controller::step(const Step& given, double* u) {
   wanted_ = wanted_level();
   level_ = 0;
   std::copy(plan_[1], plan_[horizon()] + m_, plan_[0]);  // the last plan, moved on a step
+  plan_for(reading, has_new_reference);
+  sensing_.commit();
+  if (history_.holds_unknown_input()) lose_state();
+  history_.begin_transition(!layout().is_exact() || reading == Reading::kGood);
+  act(u);
+  return status_;
+}
 
+void Controller::plan_for(Reading reading, bool has_new_reference) {
   if (reading == Reading::kMissing) {
+    // The last plan goes on. Where the state was never known, so does the input.
+    for (int b = 0; !layout().is_exact() && b < m_; ++b) {
+      const double v = history_.last()[n_ + b] - dot(spec_->section.K[b], history_.z(), n_);
+      for (int k = 0; k <= horizon(); ++k) plan_[k][b] = v;
+    }
     status_ = Status::kBadMeasurement;
   } else if (reading == Reading::kFar ||
              !(steps_ == 1 && has_new_reference ? plan_first_step() : plan_robustly(true))) {
     if (tracks_) choose_target(true);
     planner_.solve_relaxed(history_.z(), target_.data(), max_iterations_);
     plan_ = planner_.plan();
-    status_ = Status::kRelaxed;
-  } else if (history_.holds_unknown_input()) {
+    const bool has_readings = reading == Reading::kGood || reading == Reading::kFar;
+    status_ = has_readings ? Status::kRelaxed : Status::kBadMeasurement;
+  } else if (reading == Reading::kDoubtful || history_.holds_unknown_input()) {
     status_ = Status::kBadMeasurement;  // the plan is safe only if the guess is right
+  } else if (reading == Reading::kPartial) {
+    status_ = Status::kFallback;
   }
-  history_.begin_transition(reading == Reading::kGood);
-  act(u);
-  return status_;
 }
 
 bool Controller::take_reference(const Step& given) {
@@ -81,41 +98,6 @@ bool Controller::take_reference(const Step& given) {
   goal_ = goal;
   tracks_ = true;
   return true;
-}
-
-Reading Controller::observe(const double* readings) {
-  const Reading reading = history_.observe(readings, planner_.cost());
-  if (!history_.is_trusted()) return reading;
-  if (reading == Reading::kGood) {
-    const bool follows_outlier = after_outlier_;
-    learn();
-    if (!follows_outlier && !after_outlier_) {
-      planner_.estimate_disturbance(history_.last(), history_.z());
-    }
-  }
-  outliers_ += reading == Reading::kFar;
-  return reading;
-}
-
-void Controller::learn() {
-  // One wrong reading spoils two transitions, and a wrong plant of the prior may fit the second.
-  if (after_outlier_ || !spec_->learning.learns()) {
-    after_outlier_ = !learner_.prior_explains(history_.last(), history_.z());
-    outliers_ += after_outlier_;
-    return;
-  }
-  const Learner::Verdict verdict = learner_.learn(history_.last(), history_.z());
-  if (verdict == Learner::Verdict::kUnexplained) {
-    after_outlier_ = true;
-    ++outliers_;
-    return;
-  }
-  if (verdict == Learner::Verdict::kRestarted) {
-    ++resets_;
-    restarted_at_ = steps_;
-    held_ = prior_;
-  }
-  planner_.set_estimate(learner_.estimate().data());
 }
 
 bool Controller::refresh() {
@@ -149,7 +131,7 @@ bool Controller::plan_first_step() {
   // The reference changes no constraint here, so not even its rounding may decide the start.
   if (!plan_robustly(false)) return false;
   choose_target(true);
-  planner_.pose(history_.z(), target_.data());
+  planner_.pose(history_.z(), sensing_.first(), target_.data());
   if (!optimise()) status_ = Status::kFallback;
   return true;
 }
@@ -157,11 +139,11 @@ bool Controller::plan_first_step() {
 bool Controller::plan_robustly(bool follows_reference) {
   if (tracks_) {
     choose_target(follows_reference);
-    planner_.pose(history_.z(), target_.data());
+    planner_.pose(history_.z(), sensing_.first(), target_.data());
     if (solve()) return true;
     planner_.forget();  // no reference may cost a start, however hard it makes the QP
   }
-  planner_.pose(history_.z(), nullptr);
+  planner_.pose(history_.z(), sensing_.first(), nullptr);
   return solve();
 }
 
@@ -226,16 +208,6 @@ void Controller::act(double* u) {
     spec_->input_limits.keep_joint(spec_->units, history_.input_before(), u, work_.data());
   }
   history_.commit(u);
-}
-
-void Controller::conclude(const double* readings) {
-  observe(readings);
-  history_.end_transition();
-}
-
-void Controller::hold(const double* u, int periods) {
-  history_.hold(u, periods);
-  if (steps_ > 0) history_.spoil();
 }
 
 bool Controller::adopt(const double* v, double* u) {

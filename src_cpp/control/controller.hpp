@@ -5,6 +5,7 @@
 
 #include "control/history.hpp"
 #include "control/planner.hpp"
+#include "control/sensing.hpp"
 #include "control/target.hpp"
 #include "tube/inclusion.hpp"
 
@@ -18,7 +19,7 @@ inline bool is_guaranteed(Status status) {
 
 /// What a step is told. Null leaves a member out.
 struct Step {
-  const double* readings = nullptr;   ///< missing if they are null or not finite
+  const double* readings = nullptr;   ///< one that is not finite is missing; all, for null
   const double* applied = nullptr;    ///< what was sent in place of the last input
   const double* reference = nullptr;  ///< ignored if it is not finite, or of no goal's length
   int reference_size = 0;             ///< 0 for outputs()
@@ -37,6 +38,8 @@ class Controller {
   void reseed(std::uint64_t seed);
   /// Tells a controller that has made no step the finite input until now. By default it is u_op.
   void assume_input(const double* u) { history_.assume_input(u); }
+  /// Tells it that the state at the first step lies within `error` of the finite x; null is none.
+  void assume_state(const double* x, const double* error) { sensing_.assume_state(x, error); }
   /// Caps the active-set iterations of each of a step's solves.
   void limit_iterations(int most) { max_iterations_ = most; }
 
@@ -53,7 +56,8 @@ class Controller {
   void conclude(const double* readings);
   /// Tells of a gap after the last step: `periods` more went by, under the finite input `u`, or
   /// under the last input if that is null. Nothing is learned from the inputs of the gap.
-  void hold(const double* u, int periods);
+  /// Unless it `is_whole`, the gap may be up to a period shorter or longer.
+  void hold(const double* u, int periods, bool is_whole);
 
   const Spec& spec() const { return *spec_; }
   const Layout& layout() const { return spec_->layout; }
@@ -64,7 +68,7 @@ class Controller {
   Status status() const { return status_; }
   std::uint64_t steps() const { return steps_; }
   std::uint64_t resets() const { return resets_; }
-  /// The transitions that no plant of the prior explains.
+  /// The readings that contradict the assumptions.
   std::uint64_t outliers() const { return outliers_; }
   /// Of the last step.
   int iterations() const { return iterations_; }
@@ -72,6 +76,8 @@ class Controller {
   /// The last input.
   const double* input() const { return history_.input(); }
   void knowledge(double* theta, double* theta_min, double* theta_max) const;
+  /// The estimate of x at the last readings, and bounds that hold x. They may be infinite.
+  void state(double* x, double* x_min, double* x_max) const;
   /// Writes N + 1 rows of v; the last is the offset that the plan ends in.
   void plan(double* v) const;
   /// Which of the spec's goals the reference in force is for.
@@ -83,7 +89,9 @@ class Controller {
   /// The last step's problem in the core's units, from which its full QP can be written down.
   const Tube& tube() const { return held_; }
   double level() const { return level_; }
-  const double* state() const { return history_.last(); }
+  const double* z() const { return history_.last(); }
+  /// alpha_0, or null if it is T z.
+  const double* first() const { return sensing_.first(); }
   const Vector& target() const { return target_; }
   const Planner& planner() const { return planner_; }
 
@@ -97,7 +105,17 @@ class Controller {
   bool take_reference(const Step& given);
   /// Completes the last transition, and learns from it if it can be trusted.
   History::Reading observe(const double* readings);
-  void learn();
+  /// The two ways of that.
+  History::Reading observe_state(const double* readings);
+  History::Reading observe_sensors(const double* readings);
+  /// Takes in the learner's strips.
+  Learner::Verdict learn();
+  /// Drops the bounds on a state that is not exact.
+  void lose_state();
+  /// Counts a reset, after the learner's restart.
+  void reset();
+  /// Sets plan_ and status_ for what was observed.
+  void plan_for(History::Reading reading, bool has_new_reference);
   /// The excitation's level for this step, if the limits leave room for it.
   double wanted_level() const;
   /// Sets target_ for the reference in force, or else as if none had been given.
@@ -120,6 +138,7 @@ class Controller {
   std::uint32_t seed_[2] = {};  ///< in halves, which a double holds exactly
   int max_iterations_;
   History history_;
+  Sensing sensing_;
   Learner learner_;
   Inclusion inclusion_;
   Planner planner_;

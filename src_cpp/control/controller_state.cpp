@@ -1,4 +1,6 @@
 // Reading, saving and restoring what a controller knows.
+#include <limits>
+
 #include "control/controller.hpp"
 
 namespace sttmpc {
@@ -19,6 +21,25 @@ void Controller::knowledge(double* theta, double* theta_min, double* theta_max) 
                    ? units.theta0[i]
                    : units.theta_min[i] + half * (estimate + 1);
     theta[i] = std::clamp(theta[i], theta_min[i], theta_max[i]);
+  }
+}
+
+void Controller::state(double* x, double* x_min, double* x_max) const {
+  constexpr double kNone = std::numeric_limits<double>::infinity();
+  const bool has_bounds = sensing_.bounds(x_min, x_max);
+  const bool is_measured = layout().is_exact() && steps_ > 0 && status_ != Status::kBadMeasurement;
+  for (int a = 0; a < layout().states; ++a) {
+    double estimate = history_.z()[a];
+    if (has_bounds) {
+      estimate = steps_ == 0 ? (x_min[a] + x_max[a]) / 2
+                             : std::max(x_min[a], std::min(estimate, x_max[a]));
+    } else {
+      x_min[a] = is_measured ? estimate : -kNone;
+      x_max[a] = is_measured ? estimate : kNone;
+    }
+    x[a] = spec_->units.state(a, estimate);
+    x_min[a] = spec_->units.state(a, x_min[a]);
+    x_max[a] = spec_->units.state(a, x_max[a]);
   }
 }
 
@@ -61,14 +82,22 @@ void Controller::archive(const Archive& archive) {
   archive(Entry("disturbance", planner_.disturbance(), -kFar, kFar).since(2));
   archive({"plan", plan_.values()});
   history_.archive(archive);
+  sensing_.archive(archive);
   learner_.archive(archive);
 
   // The rest only makes the restored controller repeat this one to the last bit.
   const double last_row = spec_->section.rows() - 1;
   archive({"held_lower", held_.box.lower, -1, 1});
   archive({"held_upper", held_.box.upper, -1, 1});
-  archive({"held_bases", held_.bases, -1, last_row});
-  archive({"bases", inclusion_.bases(), -1, last_row});
+  // In version 1 a tube under sensor error lacked the errors' columns, and two rows for each.
+  const int errors = layout().errors;
+  archive(Entry("held_bases", held_.bases, -1, last_row).since(errors > 0 ? 2 : 1));
+  archive(Entry("bases", inclusion_.bases(), -1, last_row).since(errors > 0 ? 2 : 1));
+  const std::size_t shorter = std::size_t{1} * std::max(spec_->section.max_vertices, 1) *
+                              std::max(spec_->section.rows() - 2 * errors, 0) * (n_ - errors);
+  for (const char* name : {"held_bases", "bases"}) {
+    if (errors > 0) archive(Entry::retired(name, shorter, 1));
+  }
   archive({"target", target_});
 }
 
@@ -90,6 +119,7 @@ Fault Controller::resume() {
   if (!inclusion_.build(newest_.box, held_)) return {"held_bases", "gives no tube"};
   inclusion_.bases() = newest_.bases;
   inclusion_.factor_bases();
+  history_.resume();
   planner_.forget();
   planner_.set_goal(goal_);
   planner_.set_estimate(learner_.estimate().data());

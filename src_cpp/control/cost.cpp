@@ -4,11 +4,11 @@
 
 namespace sttmpc {
 
-CostSpec::CostSpec(Reader& fields, const Plant& plant)
+CostSpec::CostSpec(Reader& fields, const Plant& plant, const Layout& layout)
     : stage(fields.matrix("stage_weight", plant.n + plant.m, plant.n + plant.m)),
       terminal_rate(fields.matrix("terminal_rate", plant.n, plant.n)),
-      disturbance_gain(fields.any("disturbance_gain", 0, 1)) {
-  fields.require(disturbance_gain.length() <= plant.n, "disturbance_gain", "has the wrong size");
+      disturbance_gain(fields.rows("disturbance_gain", layout.readings)) {
+  fields.require(disturbance_gain.rows() <= plant.n, "disturbance_gain", "has the wrong size");
 }
 
 Cost::Cost(Memory& memory, const CrossSection& section, const CostSpec& spec)
@@ -19,8 +19,8 @@ Cost::Cost(Memory& memory, const CrossSection& section, const CostSpec& spec)
       P_(memory, section.plant.n, section.plant.n),
       value_(memory, section.plant.n, section.plant.n),
       bias_(memory, section.plant.n),
-      model_bias_(memory, spec.disturbance_gain.size()),
-      disturbance_(memory, spec.disturbance_gain.size()),
+      model_bias_(memory, spec.disturbance_gain.rows()),
+      disturbance_(memory, spec.disturbance_gain.rows()),
       gains_(memory, section.horizon, section.plant.m * section.plant.n),
       roots_(memory, section.horizon, section.plant.m * section.plant.m),
       work_(memory, 5 * spec.stage.values().size()),
@@ -80,9 +80,9 @@ double Cost::predict(int a, const double* last) const {
   return next;
 }
 
-void Cost::estimate_disturbance(const double* last, const double* next) {
+void Cost::estimate_disturbance(const double* surprise) {
   for (int a = 0; a < disturbance_.length(); ++a) {
-    disturbance_[a] += spec_->disturbance_gain[a] * (next[a] - predict(a, last));
+    disturbance_[a] += dot(spec_->disturbance_gain[a], surprise, spec_->disturbance_gain.cols());
     bias_[a] = model_bias_[a] + disturbance_[a];
   }
 }

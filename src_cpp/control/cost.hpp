@@ -5,19 +5,20 @@
 // never formed, and all work is linear in the horizon.
 #pragma once
 
+#include "model/layout.hpp"
 #include "numerics/lyapunov.hpp"
 #include "tube/cross_section.hpp"
 
 namespace sttmpc {
 
 struct CostSpec {
-  CostSpec(Reader& fields, const Plant& plant);
+  CostSpec(Reader& fields, const Plant& plant, const Layout& layout);
 
   Table stage;          ///< the weight on [z; v], (n + m, n + m)
   Table terminal_rate;  ///< Q + K' R K
-  /// For each of the plant's states, the part of a prediction's error that goes into the estimate
-  /// of the disturbance. Empty if there is no such estimate.
-  Values disturbance_gain;
+  /// From the readings' errors of prediction to the estimate of the disturbance on z's first
+  /// entries. It has no rows if there is no such estimate.
+  Table disturbance_gain;
 };
 
 class Cost {
@@ -28,8 +29,8 @@ class Cost {
   void update(const double* phi);
 
   /// Moves the estimate of the disturbance, which is part of bias(), towards what explains the
-  /// transition from `last` = [z; u] to `next`. It removes offsets. The tube never sees it.
-  void estimate_disturbance(const double* last, const double* next);
+  /// readings' errors of prediction. It removes offsets. The tube never sees it.
+  void estimate_disturbance(const double* surprise);
   /// After a change of it, call update().
   Vector& disturbance() { return disturbance_; }
   /// State a after `last` = [z; u], by the estimated plant.

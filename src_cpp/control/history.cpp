@@ -1,11 +1,6 @@
 #include "control/history.hpp"
 
 namespace sttmpc {
-namespace {
-/// In the core's units. Nothing is learned from beyond this, and nothing is certified. Without any
-/// limit to set the units by, its square applies to states.
-constexpr double kFar = 1e9;
-}  // namespace
 
 History::History(Memory& memory, const Spec& spec)
     : spec_(&spec),
@@ -23,18 +18,19 @@ void History::assume_input(const double* u) {
   spoiled_ = unknown_ = 0;
 }
 
-void History::correct_input(const double* u) {
+bool History::correct_input(const double* u) {
   const bool finite = all_finite(u, m_);
   bool is_known = finite;
   for (int b = 0; finite && b < m_; ++b) {
     const double scaled = spec_->units.scaled_input(b, u[b]);
-    last_[n_ + b] = std::clamp(scaled, -kFar, kFar);
+    last_[n_ + b] = std::clamp(scaled, -Spec::kFar, Spec::kFar);
     is_known &= last_[n_ + b] == scaled;
     input_[b] = u[b];
   }
-  if (is_known) return;
+  if (is_known) return true;
   spoil();
   unknown_ = spec_->layout.delay;
+  return false;
 }
 
 void History::hold(const double* u, int periods) {
@@ -42,7 +38,8 @@ void History::hold(const double* u, int periods) {
   // Each period moves the past inputs on by one, until nothing changes any more.
   for (int k = 0; k < std::min(periods, layout.past_inputs + 1); ++k) {
     shift_inputs();
-    std::copy(z_.begin() + layout.states, z_.end(), last_.begin() + layout.states);
+    std::copy(z_.begin() + layout.states, z_.begin() + layout.errors_at(),
+              last_.begin() + layout.states);
     unknown_ = std::max(unknown_ - 1, 0);
     if (u != nullptr) correct_input(u);
   }
@@ -56,14 +53,19 @@ void History::spoil() {
 
 void History::shift_inputs() {
   const int newest = spec_->layout.past(1);
-  for (int a = newest; a < n_; ++a)
+  for (int a = newest; a < spec_->layout.errors_at(); ++a)
     z_[a] = a < newest + m_ ? last_[n_ + a - newest] : last_[a - m_];
+}
+
+double* History::advance() {
+  shift_inputs();
+  before_ = input_;
+  return z_.data();
 }
 
 History::Reading History::observe(const double* readings, const Cost& estimate) {
   const int states = spec_->layout.states;
-  shift_inputs();
-  before_ = input_;
+  advance();
   const bool finite = readings != nullptr && all_finite(readings, spec_->layout.readings);
   if (finite) {
     for (int a = 0; a < states; ++a) z_[a] = spec_->units.scaled_state(a, readings[a]);
@@ -71,7 +73,7 @@ History::Reading History::observe(const double* readings, const Cost& estimate) 
     for (int a = 0; a < states; ++a) z_[a] = estimate.predict(a, last_.data());
   }
   const double size = largest(z_.data(), states);
-  const double far = spec_->section.limits.size() > 0 ? kFar : kFar * kFar;
+  const double far = spec_->farthest();
   for (int a = 0; size > far && a < states; ++a) z_[a] *= far / size;
   return !finite ? Reading::kMissing : size > far ? Reading::kFar : Reading::kGood;
 }
@@ -92,7 +94,11 @@ void History::commit(const double* u) {
 
 void History::archive(const Archive& archive) {
   const double delay = spec_->layout.delay;
-  archive({"last", last_, -1e210, 1e210});
+  constexpr double kMost = 1e210;
+  const int errors_at = spec_->layout.errors_at();
+  archive(Entry("last", last_.data(), errors_at, -kMost, kMost));
+  archive(Entry("last", last_.data() + n_, m_, -kMost, kMost));
+  archive(Entry("last_error", last_.data() + errors_at, n_ - errors_at, -kMost, kMost).since(2));
   archive({"input", input_});
   archive({"can_learn", &trusted_, 1, 0, 1});
   archive(Entry("spoiled", &spoiled_, 1, 0, delay).since(2));

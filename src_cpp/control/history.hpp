@@ -10,22 +10,27 @@ class History {
  public:
   enum class Reading {
     kGood,
-    kFar,     ///< too large to compute with, so z is a nearer state in its direction
-    kMissing  ///< not finite, so z is the model's prediction
+    kFar,      ///< too large to compute with, so z is a nearer state in its direction
+    kMissing,  ///< not finite, so z is the model's prediction
+    kPartial,  ///< some are left out, and the bounds on the state allow for that
+    kDoubtful  ///< they contradict what was known
   };
 
   History(Memory& memory, const Spec& spec);
 
   /// Makes the finite `u` the input of every step so far.
   void assume_input(const double* u);
-  /// Corrects the last input to what was really sent. If that is not finite, it is unknown.
-  void correct_input(const double* u);
+  /// Corrects the last input to what was really sent. False if that is not finite, and so unknown.
+  bool correct_input(const double* u);
   /// Tells of `periods` more since the last step, under the finite `u`, or else the last input.
   void hold(const double* u, int periods);
   /// Distrusts the transition under way, and those up to the one in which the last input acts.
   void spoil();
 
-  /// Sets z() for a new step. `estimate` predicts it if the readings are missing.
+  /// Sets the past inputs of z() for a new step, and returns it for the rest to be written.
+  double* advance();
+  /// The same for an exact state, which it writes too. `estimate` predicts it if the readings are
+  /// missing.
   Reading observe(const double* readings, const Cost& estimate);
   /// Ends the transition that observe() completed, and begins the next.
   void begin_transition(bool measured);
@@ -46,6 +51,8 @@ class History {
   bool holds_unknown_input() const { return unknown_ > 0; }
 
   void archive(const Archive& archive);
+  /// Call it after entries have been set.
+  void resume() { std::copy_n(last_.data(), n_, z_.data()); }
 
  private:
   /// Writes the past inputs of the step after last_ into z_.

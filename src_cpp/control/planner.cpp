@@ -29,9 +29,9 @@ void Planner::set_estimate(const double* phi) {
   steady_is_current_ = false;
 }
 
-void Planner::estimate_disturbance(const double* last, const double* next) {
-  cost_.estimate_disturbance(last, next);
-  steady_is_current_ &= spec_->cost.disturbance_gain.empty();
+void Planner::estimate_disturbance(const double* surprise) {
+  cost_.estimate_disturbance(surprise);
+  steady_is_current_ = false;
 }
 
 void Planner::set_goal(int goal) {
@@ -45,8 +45,9 @@ SteadyState& Planner::steady() {
   return steady_;
 }
 
-void Planner::pose(const double* z, const double* target) {
+void Planner::pose(const double* z, const double* alpha, const double* target) {
   std::copy_n(z, n_, z_.data());
+  alpha != nullptr ? constraints_.start_within(alpha) : constraints_.start_at(z);
   tracks_ = target != nullptr;
   if (tracks_) steady().aim(z, target);
   restart();
@@ -93,16 +94,16 @@ void Planner::encode_cut() {
 }
 
 bool Planner::passes(const Matrix& plan, double tolerance) {
-  return constraints_.check(z_.data(), plan, tolerance, constraints_.yes_or_no()) ==
+  return constraints_.check(plan, tolerance, constraints_.yes_or_no()) ==
          Constraints::Verdict::kCertified;
 }
 
 bool Planner::unconstrained_is_safe(const Tube& tube, double level) {
   plan_ = unconstrained_;
   constraints_.prepare(tube, level, caution_);
-  if (constraints_.is_sheltered(z_.data(), plan_)) return true;
+  if (constraints_.is_sheltered(plan_)) return true;
   if (!passes(plan_, slack())) return false;
-  constraints_.seek_shelter(z_.data(), plan_);
+  constraints_.seek_shelter(plan_);
   return true;
 }
 
@@ -119,13 +120,13 @@ bool Planner::certifies_old(const Tube& tube, const Matrix& plan) {
 Planner::Outcome Planner::solve(const Tube& tube, double level, int& budget) {
   plan_ = unconstrained_;
   constraints_.prepare(tube, level, caution_);
-  if (constraints_.is_sheltered(z_.data(), plan_)) return Outcome::kSolved;
+  if (constraints_.is_sheltered(plan_)) return Outcome::kSolved;
   restart();
   Overshoot overshoot(spec_->section, budget);
   for (;;) {
-    const auto verdict = constraints_.check(z_.data(), plan_, slack(), constraints_.whole());
+    const auto verdict = constraints_.check(plan_, slack(), constraints_.whole());
     if (verdict == Constraints::Verdict::kCertified) {
-      if (solver_.size() == 0) constraints_.seek_shelter(z_.data(), plan_);
+      if (solver_.size() == 0) constraints_.seek_shelter(plan_);
       return overshoot.began() ? Outcome::kNearlySolved : Outcome::kSolved;
     }
     if (verdict == Constraints::Verdict::kUndecided) return Outcome::kInfeasible;

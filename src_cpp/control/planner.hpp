@@ -20,14 +20,15 @@ class Planner {
 
   /// Sets the plant that the cost is for.
   void set_estimate(const double* phi);
-  /// Lets the cost's estimate of the disturbance follow a transition.
-  void estimate_disturbance(const double* last, const double* next);
+  /// Lets the cost's estimate of the disturbance follow the readings' errors of prediction.
+  void estimate_disturbance(const double* surprise);
   /// After a change of it, call set_estimate().
   Vector& disturbance() { return cost_.disturbance(); }
   /// Sets what references are for: one of the spec's goals.
   void set_goal(int goal);
-  /// Sets the state, and the v_s to aim at, or null not to track.
-  void pose(const double* z, const double* target);
+  /// Sets the state that the cost is for; the bounds on T z, or null if z is exact; and the v_s to
+  /// aim at, or null not to track.
+  void pose(const double* z, const double* alpha, const double* target);
 
   /// Whether the plan that is best without limits keeps them. If so it is plan().
   bool unconstrained_is_safe(const Tube& tube, double level);

@@ -5,16 +5,21 @@ namespace sttmpc {
 Spec::Spec(Reader& fields)
     : layout(fields),
       section(fields),
+      sensors(fields, section, layout),
       learning(fields, section.plant, layout),
-      cost(fields, section.plant),
+      cost(fields, section.plant, layout),
       tracking(fields, section.plant),
       units(fields, section.plant, layout),
       input_limits(fields, section),
+      start(fields.any("start")),
       decay(fields.number("decay", 0)),
       max_level(fields.number("max_level", 0, 1)),
       softness(fields.vector("softness", section.limits.size(), 0)) {
   fields.require(layout.size() == section.plant.n, "n", "is not the size of the state's layout");
-  fields.require(layout.readings == layout.states, "readings", "is not one for each state");
+  fields.require(!layout.is_exact() || layout.readings == layout.states, "readings",
+                 "is not one for each state");
+  fields.require(start.empty() || start.length() == 2 * layout.states, "start",
+                 "has the wrong size");
 }
 
 }  // namespace sttmpc

@@ -4,6 +4,7 @@
 #include "control/input_limits.hpp"
 #include "control/steady_state.hpp"
 #include "control/units.hpp"
+#include "estimation/sensors.hpp"
 #include "learning/learner.hpp"
 
 namespace sttmpc {
@@ -12,13 +13,20 @@ struct Spec {
   /// It is whole only if the reader's memory is ok() afterwards.
   explicit Spec(Reader& fields);
 
+  /// In the core's units. Nothing is learned from a state beyond this, and nothing is certified.
+  /// It is larger without any limit to set the units by.
+  double farthest() const { return section.limits.size() > 0 ? kFar : kFar * kFar; }
+  static constexpr double kFar = 1e9;
+
   Layout layout;
   CrossSection section;
+  Sensors sensors;
   LearningSpec learning;
   CostSpec cost;
   TrackingSpec tracking;
   Units units;
   InputLimits input_limits;
+  Values start;  ///< [x0; x0_error] in the user's units, or empty if the design has no such claim
   double decay;
   double max_level;  ///< the most excitation that leaves room for a terminal set
   Values softness;   ///< breaking a limit by this much costs 1 in a relaxed plan; 0 if it is hard

@@ -33,7 +33,7 @@ OwnedController::OwnedController(const OwnedController& other) : OwnedController
 NamedArrays OwnedController::save(int version) {
   NamedArrays state;
   core_.archive([&](const Entry& entry) {
-    if (entry.first_version > version) return;
+    if (!entry.is_in(version)) return;
     std::vector<double>& values = state[entry.name];
     for (std::size_t i = 0; i < entry.size; ++i) values.push_back(entry.get(i));
   });
@@ -46,7 +46,7 @@ void OwnedController::restore(const NamedArrays& state, int version) {
     const auto require = [&](bool holds, const char* reason) {
       if (!holds) refuse({entry.name, reason});
     };
-    if (entry.first_version > version) {
+    if (!entry.is_in(version)) {
       for (std::size_t i = 0; i < entry.size; ++i) entry.set(i, 0);
       return;
     }

@@ -17,12 +17,14 @@ LearningSpec::LearningSpec(Reader& fields, const Plant& plant, const Layout& lay
       fitted_radius(fields.integer("fitted_radius", 0, 1)),
       delta(fields.number("delta", 0, 1)),
       first_estimate(fields.vector("first_estimate", plant.p, -1, 1)),
-      noise_bound(fields.vector("noise_bound", layout.states, 0)),
-      sigma(fields.vector("sigma", layout.states, 1e-100)),
-      curvature(fields.matrix("noise_curvature", plant.curved.rows(), layout.states)),
+      noise_bound(fields.vector("noise_bound", layout.is_exact() ? layout.states : 0, 0)),
+      sigma(fields.vector("sigma", noise_bound.size(), 1e-100)),
+      curvature(fields.matrix("noise_curvature", plant.curved.rows(), noise_bound.length())),
       group_sizes(fields.any("group_sizes", 1, plant.p)),
       group_starts(fields.memory(), groups()),
-      group_of_row(fields.integers("group_of_row", layout.states, -1, groups() - 1)),
+      group_of_row(fields.integers(
+          "group_of_row", layout.is_exact() ? layout.states : fields.any("group_of_row").size(), -1,
+          groups())),
       paper_sigma(fields.number("paper_sigma", 0)),
       half_width(fields.vector("half_width", plant.p, 0)) {
   if (!fields.memory().ok()) return;
@@ -33,7 +35,8 @@ LearningSpec::LearningSpec(Reader& fields, const Plant& plant, const Layout& lay
   }
   fields.require(first == plant.p, "group_sizes", "does not add up to p");
   for (const Plant::Term& term : plant.terms) {
-    fields.require(term.row < layout.states, "term_rows", "names a past input");
+    fields.require(term.row < layout.states || term.row >= layout.errors_at(), "term_rows",
+                   "names a past input");
   }
 }
 
@@ -45,9 +48,7 @@ Learner::Learner(Memory& memory, const Plant& plant, const LearningSpec& spec)
       box_(memory, plant.p),
       explaining_(memory, plant.p),
       estimate_(memory, plant.p),
-      regressors_(memory, spec.sigma.length(), plant.p),
-      targets_(memory, spec.sigma.size()),
-      bounds_(memory, spec.sigma.size()),
+      strips_(memory, spec.group_of_row.length(), plant.p),
       scratch_(memory, plant.p),
       row_norms_(memory, spec.sigma.size(), 1.0),
       first_error_(memory, spec.groups()),
@@ -69,9 +70,10 @@ Learner::Learner(Memory& memory, const Plant& plant, const LearningSpec& spec)
     }
     first_error_[g] = std::sqrt(LeastSquares::kRegulariser * farthest);
   }
-  for (int i = 0; i < regressors_.rows(); ++i) {
+  for (int i = 0; i < spec.sigma.length(); ++i) {
     for (int a = 0; a < plant.n + plant.m; ++a) row_norms_[i] += std::abs(plant.AB[i][a]);
-    if (spec.group_of_row[i] >= 0) ++equations_[spec.group_of_row[i]];
+    if (spec.is_group(spec.group_of_row[i])) ++equations_[spec.group_of_row[i]];
+    strips_.sigma[i] = spec.sigma[i];
   }
   restart();
 }
@@ -89,17 +91,17 @@ void Learner::restart() {
 void Learner::regress(const double* last, const double* next) {
   const int width = plant_->n + plant_->m;
   const double rounding = kSweepError * (1 + largest(last, width));
-  for (int i = 0; i < regressors_.rows(); ++i) {
-    targets_[i] = next[i] - dot(plant_->AB[i], last, width);
-    bounds_[i] = spec_->noise_bound[i] + rounding * row_norms_[i];
+  for (int i = 0; i < strips_.size(); ++i) {
+    strips_.targets[i] = next[i] - dot(plant_->AB[i], last, width);
+    strips_.bounds[i] = spec_->noise_bound[i] + rounding * row_norms_[i];
   }
   for (int s = 0; s < plant_->curved.rows(); ++s) {
     const double size = std::abs(dot(plant_->curved[s], last, width));
-    axpy(size, spec_->curvature[s], bounds_.data(), bounds_.length());
+    axpy(size, spec_->curvature[s], strips_.bounds.data(), strips_.size());
   }
-  for (const Plant::Term& term : plant_->terms) regressors_[term.row][term.parameter] = 0;
+  for (const Plant::Term& term : plant_->terms) strips_.regressors[term.row][term.parameter] = 0;
   for (const Plant::Term& term : plant_->terms) {
-    regressors_[term.row][term.parameter] +=
+    strips_.regressors[term.row][term.parameter] +=
         term.value * (plant_->is_bias(term) ? 1 : last[term.column]);
   }
 }
@@ -108,10 +110,11 @@ bool Learner::explain(Box& box) const {
   // Equations that share parameters tighten each other, so go round while that happens.
   for (int round = 0; round < 3; ++round) {
     bool shrunk = false;
-    for (int i = 0; i < regressors_.rows(); ++i) {
+    for (int i = 0; i < strips_.size(); ++i) {
       const int g = spec_->group_of_row[i];
-      const Group group = g < 0 ? Group{0, 0} : spec_->group(g);
-      const Cut cut = intersect_strip(box, group, regressors_[i], targets_[i], bounds_[i]);
+      const Group group = spec_->is_group(g) ? spec_->group(g) : Group{0, g < 0 ? 0 : plant_->p};
+      const Cut cut =
+          intersect_strip(box, group, strips_.regressors[i], strips_.targets[i], strips_.bounds[i]);
       if (cut == Cut::kEmpty) return false;
       shrunk |= cut == Cut::kShrunk;
     }
@@ -126,9 +129,10 @@ bool Learner::bound_by_memory(int g) {
   Parallelotope& memory = memories_[g];
   Cut cut = memory.intersect(box_, transitions_);
   bool shrunk = cut == Cut::kShrunk;
-  for (int i = 0; i < regressors_.rows() && cut != Cut::kEmpty; ++i) {
+  for (int i = 0; i < strips_.size() && cut != Cut::kEmpty; ++i) {
     if (spec_->group_of_row[i] != g) continue;
-    cut = memory.intersect(regressors_[i] + group.first, targets_[i], bounds_[i]);
+    cut = memory.intersect(strips_.regressors[i] + group.first, strips_.targets[i],
+                           strips_.bounds[i]);
     shrunk |= cut == Cut::kShrunk;
   }
   return cut != Cut::kEmpty && (!shrunk || memory.bound(box_));
@@ -152,7 +156,7 @@ bool Learner::bound_by_fitted_radius(int g) {
   if (transitions_ < 4) return true;
   const Group group = spec_->group(g);
   const double k = static_cast<double>(transitions_), sigma = spec_->paper_sigma;
-  const double n = regressors_.rows(), m = plant_->m;
+  const double n = strips_.size(), m = plant_->m;
   const double epsilon = 40 * sigma * sigma *
                          (1 - std::log(spec_->delta) + (n + m) * std::log(sigma * n * m + k)) /
                          std::pow(k, 0.6);
@@ -167,10 +171,11 @@ bool Learner::bound_by_fitted_radius(int g) {
 bool Learner::absorb() {
   ++transitions_;
   if (spec_->membership) box_ = explaining_;
-  for (int i = 0; i < regressors_.rows(); ++i) {
+  for (int i = 0; i < strips_.size(); ++i) {
     const int g = spec_->group_of_row[i];
-    if (g < 0) continue;
-    fits_[g].update(regressors_[i] + spec_->group(g).first, targets_[i], spec_->sigma[i]);
+    if (!spec_->is_group(g)) continue;
+    fits_[g].update(strips_.regressors[i] + spec_->group(g).first, strips_.targets[i],
+                    strips_.sigma[i]);
   }
   for (int g = 0; g < spec_->groups(); ++g) {
     if (spec_->membership && !bound_by_memory(g)) return false;
@@ -181,18 +186,16 @@ bool Learner::absorb() {
   return true;
 }
 
-bool Learner::prior_explains(const double* last, const double* next) {
-  regress(last, next);
+bool Learner::prior_explains() {
   explaining_ = prior_;
   return explain(explaining_) && inside_faces(explaining_);
 }
 
-Learner::Verdict Learner::learn(const double* last, const double* next) {
-  regress(last, next);
+Learner::Verdict Learner::learn() {
   explaining_ = box_;
   if (explain(explaining_) && inside_faces(explaining_)) {
     if (absorb()) return Verdict::kLearned;
-  } else if (!prior_explains(last, next)) {
+  } else if (!prior_explains()) {
     return Verdict::kUnexplained;
   }
   restart();

@@ -6,6 +6,7 @@
 #include "learning/least_squares.hpp"
 #include "learning/parallelotope.hpp"
 #include "learning/parameter_set.hpp"
+#include "learning/strips.hpp"
 #include "model/layout.hpp"
 
 namespace sttmpc {
@@ -15,6 +16,7 @@ struct LearningSpec {
 
   bool learns() const { return groups() > 0 && (confidence || membership || fitted_radius); }
   int groups() const { return group_sizes.length(); }
+  bool is_group(int g) const { return g >= 0 && g < groups(); }
   Group group(int g) const { return {group_starts[g], static_cast<int>(group_sizes[g])}; }
 
   bool confidence;     ///< the self-normalised box of Abbasi-Yadkori, Pal and Szepesvari (2011)
@@ -22,11 +24,12 @@ struct LearningSpec {
   bool fitted_radius;  ///< the radius behind the paper's table
   double delta;
   Values first_estimate;
-  Values noise_bound, sigma;  ///< one for each of the plant's own states
+  Values noise_bound, sigma;  ///< one for each of the plant's own states, if they are exact
   Table curvature;  ///< what each curved signal adds to those bounds, for a magnitude of 1
   Values group_sizes;
   Buffer<int> group_starts;
-  Buffer<int> group_of_row;  ///< -1 for an equation without parameters
+  /// For each strip. It is -1 without parameters, and groups() with those of several groups.
+  Buffer<int> group_of_row;
   double paper_sigma;
   Values half_width;  ///< of the prior, in the user's units
 };
@@ -41,11 +44,17 @@ class Learner {
 
   Learner(Memory& memory, const Plant& plant, const LearningSpec& spec);
 
-  /// Takes in the transition from `last` = [z; u] to the measured state `next`.
-  Verdict learn(const double* last, const double* next);
+  /// Sets the strips to those of the transition from `last` = [z; u] to the exact state `next`.
+  void regress(const double* last, const double* next);
+  /// Where the state is not exact, the caller writes them.
+  Strips& strips() { return strips_; }
 
-  /// Whether some plant of the prior fits that transition. It learns nothing.
-  bool prior_explains(const double* last, const double* next);
+  /// Takes in the strips.
+  Verdict learn();
+  /// Whether some plant of the prior fits them. It learns nothing.
+  bool prior_explains();
+  /// Forgets all that was learned.
+  void restart();
 
   const Box& box() const { return box_; }
   const Vector& estimate() const { return estimate_; }
@@ -54,8 +63,6 @@ class Learner {
   Fault check() const;
 
  private:
-  void restart();
-  void regress(const double* last, const double* next);
   /// Shrinks `box` to what explains the transition. False if nothing in it does.
   bool explain(Box& box) const;
   /// Whether some of `box` lies within the prior's faces.
@@ -74,8 +81,8 @@ class Learner {
   Box prior_, box_, explaining_;
   Vector estimate_;
   std::uint64_t transitions_ = 0;
-  Matrix regressors_;  ///< D, in z = D phi + w
-  Vector targets_, bounds_, scratch_, row_norms_;
+  Strips strips_;
+  Vector scratch_, row_norms_;
   Vector first_error_, equations_;  ///< of each group
   double log_risk_;                 ///< 2 ln(1 / delta), with delta split between the groups
 };

@@ -35,10 +35,20 @@ class Entry {
   /// Marks an entry that earlier versions lack. A state from one of them makes it zero.
   Entry since(int version) const {
     Entry later = *this;
-    later.first_version = version;
+    later.first_version_ = version;
     return later;
   }
 
+  /// Stands for numbers that `version` was the last to have. They are read, and then dropped.
+  static Entry retired(const char* name, std::size_t size, int version) {
+    Entry entry(name, static_cast<double*>(nullptr), size);
+    entry.last_version_ = version;
+    entry.get_ = [](const void*, std::size_t) { return 0.0; };
+    entry.set_ = [](void*, std::size_t, double) {};
+    return entry;
+  }
+
+  bool is_in(int version) const { return first_version_ <= version && version <= last_version_; }
   double get(std::size_t i) const { return get_(data_, i); }
   /// False, and changes nothing, if the value is out of range.
   bool set(std::size_t i, double value) const {
@@ -49,9 +59,9 @@ class Entry {
 
   const char* name;
   std::size_t size;
-  int first_version = 1;
 
  private:
+  int first_version_ = 1, last_version_ = kFormatVersion;
   double low_, high_;
   void* data_;
   double (*get_)(const void*, std::size_t);

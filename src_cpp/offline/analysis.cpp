@@ -14,7 +14,8 @@ Analysis::Analysis(NamedArrays fields)
       constraints_(store_.memory(), section_),
       solver_(store_.memory(), (section_.horizon + 1) * section_.plant.m + 1),
       rest_z_(section_.plant.n),
-      rest_v_(section_.plant.m) {
+      rest_v_(section_.plant.m),
+      spread_(section_.rows()) {
   store_.check();
   if (!inclusion_.build(prior_, tube_)) refuse({"T", "admits no H"});
 }
@@ -30,9 +31,14 @@ void Analysis::set_rest(const double* z, const double* v) {
   std::copy_n(v, rest_v_.size(), rest_v_.begin());
 }
 
-Analysis::Numbers Analysis::stage_at(const double* z, const double* v) const {
+void Analysis::set_spread(const double* spread) {
+  std::copy_n(spread, spread_.size(), spread_.begin());
+}
+
+Analysis::Numbers Analysis::stage_at(const double* z, const double* v, bool is_start) const {
   Numbers stage(section_.stage_size());
   apply(section_.T.data(), z, stage.data(), section_.rows(), section_.plant.n);
+  if (is_start) axpy(1.0, spread_.data(), stage.data(), section_.rows());
   std::copy_n(v, section_.plant.m, stage.data() + section_.rows());
   section_.fill_sizes(stage.data());
   return stage;
@@ -110,11 +116,11 @@ std::pair<double, Analysis::Numbers> Analysis::growth(int iterations) const {
   return {rate, alpha};
 }
 
-Analysis::Numbers Analysis::sweep(const double* z, Table plan, double level) {
+Analysis::Numbers Analysis::sweep(const double* first, Table plan, double level) {
   const int rows = section_.rows();
   margins_.set(section_, tube_, level, {});
-  Numbers stage = stage_at(z, plan[0]), alphas((section_.horizon + 1) * rows);
-  std::copy_n(stage.data(), rows, alphas.data());
+  Numbers stage(section_.stage_size()), alphas((section_.horizon + 1) * rows);
+  std::copy_n(first, rows, alphas.data());
   for (int k = 0; k < section_.horizon; ++k) {
     std::copy_n(&alphas[k * rows], rows, stage.data());
     std::copy_n(plan[k], section_.plant.m, stage.data() + rows);
@@ -126,7 +132,7 @@ Analysis::Numbers Analysis::sweep(const double* z, Table plan, double level) {
 
 bool Analysis::is_terminal(const double* z) {
   margins_.set(section_, tube_, 0, {kTolerance});
-  const Numbers stage = stage_at(z, rest_v_.data());
+  const Numbers stage = stage_at(z, rest_v_.data(), true);
   return constraints_.terminal().check(tube_, margins_, stage.data(), kSolverSlack) ==
          Terminal::Verdict::kCertified;
 }
@@ -142,6 +148,7 @@ bool Analysis::search(const double* direction, double& t, double pull, int stage
   Heap heap;
   Matrix plan(heap, N + 1, m), weights(heap, N + 1, m);
   Vector z(heap, n), normal(heap, free + 1), along(heap, section_.rows());
+  Vector first(heap, section_.rows());
   apply(section_.T.data(), direction, along.data(), section_.rows(), n);
   int budget = rough      ? 50 + 3 * free
                : pull > 0 ? 2 * patience(section_)
@@ -154,7 +161,10 @@ bool Analysis::search(const double* direction, double& t, double pull, int stage
     t = wish + t_scale * solver_.point()[free];
     for (int a = 0; a < n; ++a) z[a] = rest_z_[a] + t * direction[a];
     operations_ += 500 + 6.0 * free * (solver_.size() + 1);
-    const auto verdict = constraints_.check(z.data(), plan, tolerance, {stages, false});
+    constraints_.start_at(z.data());
+    for (int i = 0; i < section_.rows(); ++i) first[i] = constraints_.start()[i] + spread_[i];
+    constraints_.start_within(first.data());
+    const auto verdict = constraints_.check(plan, tolerance, {stages, false});
     if (verdict != Constraints::Verdict::kViolated) {
       return verdict == Constraints::Verdict::kCertified;
     }

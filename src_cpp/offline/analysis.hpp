@@ -26,6 +26,8 @@ class Analysis {
   /// Sets the steady state z and its input offset v from which regions are measured, and at which
   /// the tube rests. They are zero at first.
   void set_rest(const double* z, const double* v);
+  /// Sets how far T z may lie above its value at a start that is given. It is zero at first.
+  void set_spread(const double* spread);
   /// The v, near the one of set_rest(), whose tube at rest leaves the most room under the limits.
   /// The first estimate's steady states are z = `response` v.
   Numbers roomiest_input(Table response);
@@ -38,8 +40,8 @@ class Analysis {
   Numbers fixed_point(const double* w_bar, bool at_rest);
   /// Bounds on the rate at which the tube grows, and the shape that it tends to.
   std::pair<double, Numbers> growth(int iterations) const;
-  /// The N + 1 cross-sections of a plan, one after another.
-  Numbers sweep(const double* z, Table plan, double level);
+  /// The N + 1 cross-sections of a plan from the first, one after another.
+  Numbers sweep(const double* first, Table plan, double level);
   /// Whether z itself meets the terminal condition, under the v of set_rest().
   bool is_terminal(const double* z);
 
@@ -57,8 +59,8 @@ class Analysis {
  private:
   /// max_j H_j alpha
   Numbers image(const Numbers& alpha) const;
-  /// The stage [T z; v; sizes].
-  Numbers stage_at(const double* z, const double* v) const;
+  /// The stage [T z; v; sizes]. That of a start has the spread too.
+  Numbers stage_at(const double* z, const double* v, bool is_start = false) const;
   /// Looks for a plan near the resting one from rest + t * direction. If `pull` is positive, t may
   /// move down from its given value, and the larger `pull` is, the more that is avoided.
   bool search(const double* direction, double& t, double pull, int stages, bool tracks, bool rough);
@@ -71,7 +73,7 @@ class Analysis {
   Margins margins_;
   Constraints constraints_;
   ActiveSet solver_;
-  Numbers rest_z_, rest_v_;
+  Numbers rest_z_, rest_v_, spread_;
   std::vector<std::pair<int, int>> conflict_;
   double operations_ = 0;
 };

@@ -41,6 +41,21 @@ class Polytope {
     return at_vertex_ ? std::accumulate(h_.begin(), h_.end(), 0.0) : kInfinity;
   }
 
+  /// After a finite support(): the n rows that bound it, and their weights.
+  const int* rows() const { return rows_.data(); }
+  const double* weights() const { return h_.data(); }
+
+  /// The support of row i, if its own bound is `most`.
+  double support_without(int i, double most) {
+    simplex_.set_bound(i, most);
+    at_vertex_ = false;
+    const double value = support(row(i));
+    const int at = static_cast<int>(std::find(rows_.begin(), rows_.end(), i) - rows_.begin());
+    simplex_.set_bound(i, 1);
+    at_vertex_ = false;
+    return at < n_ ? value + (most - 1) * h_[at] : value;
+  }
+
   /// Removes row i if the others imply it.
   bool remove_if_redundant(int i) {
     const auto in_basis = [&] { return std::count(rows_.begin(), rows_.end(), i) > 0; };
@@ -121,11 +136,28 @@ ContractiveSet contractive_set(const ContractiveProblem& problem) {
   return {{set.row(0), set.row(0) + rows * n}, set.work()};
 }
 
-std::vector<double> support(Table T, Table directions) {
+Supports support(Table T, Table directions) {
+  const int n = T.cols();
   Polytope set(T, T.rows());
-  std::vector<double> values(directions.rows());
-  for (int i = 0; i < directions.rows(); ++i) values[i] = set.support(directions[i]);
-  return values;
+  Supports found;
+  for (int i = 0; i < directions.rows(); ++i) {
+    found.values.push_back(set.support(directions[i]));
+    const bool is_bounded = found.values.back() < kInfinity;
+    for (int k = 0; k < n; ++k) {
+      found.rows.push_back(is_bounded ? set.rows()[k] : 0);
+      found.weights.push_back(is_bounded ? set.weights()[k] : 0);
+    }
+  }
+  found.work = set.work();
+  return found;
+}
+
+Supports support_without(Table T, int count, double most) {
+  Polytope set(T, T.rows());
+  Supports found;
+  for (int i = 0; i < count; ++i) found.values.push_back(set.support_without(i, most));
+  found.work = set.work();
+  return found;
 }
 
 }  // namespace sttmpc

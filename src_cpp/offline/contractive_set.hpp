@@ -27,7 +27,18 @@ struct ContractiveSet {
 /// A set T z <= 1 that every Phi_j z + w maps into `accepted` times itself. No row is redundant.
 ContractiveSet contractive_set(const ContractiveProblem& problem);
 
-/// max c z over T z <= 1 for each row c of `directions`; infinite where there is no maximum.
-std::vector<double> support(Table T, Table directions);
+struct Supports {
+  std::vector<double> values;  ///< infinite where there is no maximum
+  /// For each value, n rows of T and their weights h >= 0, of which it is the sum.
+  std::vector<int> rows;
+  std::vector<double> weights;
+  double work = 0;
+};
+
+/// max c z over T z <= 1, for each row c of `directions`.
+Supports support(Table T, Table directions);
+
+/// Only the values, for each of the first `count` rows of T as c, with its own bound at `most`.
+Supports support_without(Table T, int count, double most);
 
 }  // namespace sttmpc

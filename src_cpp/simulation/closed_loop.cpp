@@ -14,6 +14,8 @@ Experiment::Experiment(Reader& fields, const Controller& controller)
     : steps(static_cast<std::int64_t>(fields.number("steps", 0, kMaxCount))),
       x0(fields.vector("x0", controller.layout().states)),
       u0(fields.vector("u0", controller.layout().inputs)),
+      claim(fields.any("claim")),
+      sensors(fields.rows("Cy", controller.layout().states)),
       references(fields.rows("ref", fields.integer("ref_size", 1, 1000))),
       noise(fields, controller.layout()),
       given_noise(fields.rows("noise", controller.layout().states)),
@@ -21,6 +23,10 @@ Experiment::Experiment(Reader& fields, const Controller& controller)
       taps(fields.integer("taps", 1, controller.layout().delay + 1)) {
   fields.require(controller.spec().tracking.goal_of(references.cols()) >= 0, "ref_size",
                  "is not the length of a reference");
+  fields.require(claim.empty() || claim.size() == 2 * x0.size(), "claim", "has the wrong size");
+  fields.require(
+      (sensors.rows() > 0 ? sensors.rows() : x0.length()) == controller.layout().readings, "Cy",
+      "has the wrong size");
   fields.require(given_noise.rows() == 0 || given_noise.rows() == steps, "noise",
                  "has the wrong size");
 }
@@ -44,11 +50,17 @@ ClosedLoop::ClosedLoop(Controller& controller, const Experiment& experiment, Tru
     std::copy(experiment.u0.begin(), experiment.u0.end(), inputs_[age]);
   }
   controller.assume_input(experiment.u0.data());
+  if (const Values claim = experiment.claim; !claim.empty()) {
+    controller.assume_state(claim.data(), claim.data() + x_.size());
+  }
 }
 
 void ClosedLoop::measure() {
   experiment_.noise.sensor(error_key_, t_, y_.data());
-  for (int a = 0; a < y_.length(); ++a) y_[a] += x_[a];
+  const Table& sensors = experiment_.sensors;
+  for (int j = 0; j < y_.length(); ++j) {
+    y_[j] += sensors.rows() > 0 ? dot(sensors[j], x_.data(), x_.length()) : x_[j];
+  }
   if (t_ < experiment_.given_noise.rows()) {
     std::copy_n(experiment_.given_noise[static_cast<int>(t_)], w_.size(), w_.data());
   } else {

@@ -16,6 +16,8 @@ struct Experiment {
 
   std::int64_t steps;
   Values x0, u0;
+  Values claim;      ///< [x0; x0_error] as the controller is told them; empty for its design's
+  Table sensors;     ///< Cy; no rows for the whole state
   Table references;  ///< one for each of the first steps; the last one holds
   Noise noise;
   Table given_noise;        ///< w for each step; no rows if it is drawn

@@ -4,6 +4,7 @@ namespace sttmpc {
 
 Recorder::Recorder(Controller& c)
     : knowledge_(heap_, 3, c.parameters()),
+      state_(heap_, 3, c.layout().states),
       plan_(heap_, c.horizon() + 1, c.layout().inputs),
       x_steady_(heap_, c.layout().states),
       u_steady_(heap_, c.layout().inputs) {
@@ -13,10 +14,17 @@ Recorder::Recorder(Controller& c)
         [&] { c.knowledge(knowledge_[0], knowledge_[1], knowledge_[2]); });
   offer("theta_min", knowledge_[1], c.parameters());
   offer("theta_max", knowledge_[2], c.parameters());
+  offer("state", state_[0], state_.cols(), [&] { c.state(state_[0], state_[1], state_[2]); });
+  offer("state_min", state_[1], state_.cols());
+  offer("state_max", state_[2], state_.cols());
   offer("x_steady", x_steady_.data(), x_steady_.length(),
         [&] { c.steady_state(x_steady_.data(), u_steady_.data()); });
   offer("u_steady", u_steady_.data(), u_steady_.length());
   offer("plans", plan_.data(), plan_.values().length(), [&] { c.plan(plan_.data()); });
+  if (!c.layout().is_exact()) {
+    offer("plan_starts", c.z(), c.layout().size());
+    offer("plan_bounds", c.first(), c.spec().section.rows());
+  }
   offer("levels", &level_, 1, [&] { level_ = c.level(); });
 }
 

@@ -41,7 +41,7 @@ class Recorder {
 
   std::vector<Signal> signals_;
   Heap heap_;
-  Matrix knowledge_, plan_;
+  Matrix knowledge_, state_, plan_;
   Vector x_steady_, u_steady_;
   double status_ = 0, level_ = 0;
 };

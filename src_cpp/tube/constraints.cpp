@@ -4,6 +4,10 @@ namespace sttmpc {
 namespace {
 /// Comparisons pass over a NaN, so all that is large enough to become one is kept out.
 constexpr double kSane = 1e30;
+
+bool is_sane(const double* values, int size) {
+  return std::all_of(values, values + size, [](double value) { return std::abs(value) < kSane; });
+}
 }  // namespace
 
 Constraints::Constraints(Memory& memory, const CrossSection& section)
@@ -27,19 +31,23 @@ void Constraints::forget() {
   seeks_to_skip_ = seek_interval_ = 0;
 }
 
-Constraints::Verdict Constraints::check(const double* z, const Matrix& plan, double tolerance,
-                                        Scope scope) {
-  const int N = section_->horizon, rows = section_->rows();
-  const int n = section_->plant.n, m = section_->plant.m;
-  const auto is_sane = [](double value) { return std::abs(value) < kSane; };
-  if (!std::all_of(z, z + n, is_sane) ||
-      !std::all_of(plan.values().begin(), plan.values().end(), is_sane)) {
-    return Verdict::kUndecided;
-  }
+void Constraints::start_at(const double* z) {
+  const int n = section_->plant.n;
+  start_is_sane_ = is_sane(z, n);
+  vectorised([&] { apply(section_->T.data(), z, stages_[0], section_->rows(), n); });
+}
+
+void Constraints::start_within(const double* alpha) {
+  start_is_sane_ = is_sane(alpha, section_->rows());
+  std::copy_n(alpha, section_->rows(), stages_[0]);
+}
+
+Constraints::Verdict Constraints::check(const Matrix& plan, double tolerance, Scope scope) {
+  const int N = section_->horizon, rows = section_->rows(), m = section_->plant.m;
+  if (!start_is_sane_ || !is_sane(plan.data(), plan.values().length())) return Verdict::kUndecided;
   violation_ = {tolerance, -1};
   operations_ += scope.stages * (1.5 * tube_->work() + 30 * section_->limits.size());
   vectorised([&] {
-    apply(section_->T.data(), z, stages_[0], rows, n);
     for (int k = 0; k < scope.stages; ++k) {
       double* y = stages_[k];
       if (k > 0) tube_->advance(stages_[k - 1], margins_.w_bar.data(), y);
@@ -62,10 +70,9 @@ Constraints::Verdict Constraints::check(const double* z, const Matrix& plan, dou
   return verdict;
 }
 
-double Constraints::gather(const double* z, const Matrix& plan) {
+double Constraints::gather(const Matrix& plan) {
   const int N = section_->horizon, rows = section_->rows(), m = section_->plant.m;
   double* y = stages_[0];
-  apply(section_->T.data(), z, y, rows, section_->plant.n);
   double change = 0, nan_if_any = 0;
   for (int b = 0; b < m; ++b) {
     y[rows + b] = plan[N][b];
@@ -78,17 +85,17 @@ double Constraints::gather(const double* z, const Matrix& plan) {
   return change + nan_if_any;
 }
 
-bool Constraints::is_sheltered(const double* z, const Matrix& plan) {
-  const double change = gather(z, plan);
+bool Constraints::is_sheltered(const Matrix& plan) {
+  const double change = gather(plan);
   if (!(change < kSane)) return false;
   widened_.widen(margins_, *section_, *tube_, change);
   return terminal_.holds(*tube_, widened_, stages_[0], 0, shelter_);
 }
 
-void Constraints::seek_shelter(const double* z, const Matrix& plan) {
+void Constraints::seek_shelter(const Matrix& plan) {
   if (seeks_to_skip_-- > 0) return;
   // Leave room for the next plans to stray further than this one.
-  widened_.widen(margins_, *section_, *tube_, 2 * gather(z, plan));
+  widened_.widen(margins_, *section_, *tube_, 2 * gather(plan));
   section_->fill_sizes(stages_[0]);
   const bool found =
       widened_.worst(*section_, stages_[0]).amount < 0 &&

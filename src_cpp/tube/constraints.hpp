@@ -31,14 +31,19 @@ class Constraints {
   /// Drops the short cuts that earlier checks found, so that the next go as a first one does.
   void forget();
 
-  Verdict check(const double* z, const Matrix& plan, double tolerance, Scope scope);
+  /// Sets alpha_0: to T z, or to the bounds that are known on that.
+  void start_at(const double* z);
+  void start_within(const double* alpha);
+  const double* start() const { return stages_[0]; }
 
-  /// A short cut for a plant near rest: whether z lies in a set within the limits that no input
-  /// of the plan can take it out of. That takes one stage's work, not the horizon's. True implies
-  /// that check() would certify the plan; false says nothing.
-  bool is_sheltered(const double* z, const Matrix& plan);
+  Verdict check(const Matrix& plan, double tolerance, Scope scope);
+
+  /// A short cut for a plant near rest: whether alpha_0 lies in a set within the limits that no
+  /// input of the plan can take it out of. That takes one stage's work, not the horizon's. True
+  /// implies that check() would certify the plan; false says nothing.
+  bool is_sheltered(const Matrix& plan);
   /// Looks for such a set, for later steps. It tries ever less often while it finds none.
-  void seek_shelter(const double* z, const Matrix& plan);
+  void seek_shelter(const Matrix& plan);
 
   /// After kViolated: the limit and its stage, where stage N stands for the terminal condition.
   Violation violation() const { return violation_; }
@@ -55,8 +60,8 @@ class Constraints {
   Terminal& terminal() { return terminal_; }
 
  private:
-  /// Sets stage 0 to [T z; v_N], and returns how far the plan strays from v_N.
-  double gather(const double* z, const Matrix& plan);
+  /// Sets stage 0 to [alpha_0; v_N], and returns how far the plan strays from v_N.
+  double gather(const Matrix& plan);
 
   const CrossSection* section_;
   const Tube* tube_ = nullptr;
@@ -67,6 +72,7 @@ class Constraints {
   int seeks_to_skip_ = 0, seek_interval_ = 0;
   Violation violation_;
   int stage_ = 0;
+  bool start_is_sane_ = false;
   double operations_ = 0;
 };
 

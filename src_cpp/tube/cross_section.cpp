@@ -117,6 +117,20 @@ CrossSection::CrossSection(Reader& fields)
   bound_rounding(F, work);
 }
 
+SparseRows CrossSection::cover(Reader& fields, Table functions) const {
+  const int width = plant.n + plant.m;
+  SparseRows found(fields.memory(), 2 * functions.rows(), width);
+  if (functions.rows() == 0) return found;
+  Cover cover(fields.memory(), T, plant.m);
+  Vector work(fields.memory(), width);
+  bool holds = fields.memory().ok() && cover.start();
+  for (int i = 0; holds && i < found.size(); ++i) {
+    for (int a = 0; a < width; ++a) work[a] = (i % 2 == 0 ? 1 : -1) * functions[i / 2][a];
+    holds = fields.require(cover.write(work.data(), i, found), "T", "does not bound a state");
+  }
+  return found;
+}
+
 void CrossSection::bound_rounding(Table F, Vector& gains) {
   // A rounded reading follows the plant under the noise e+ - A e - B f, for the errors e of
   // readings and f of inputs.

@@ -66,6 +66,10 @@ struct CrossSection {
     }
   }
 
+  /// Returns rows that bound each of the `functions` of [z; v] at a stage: from above, and then
+  /// its negative.
+  SparseRows cover(Reader& fields, Table functions) const;
+
   Plant plant;
   int horizon;
   int max_vertices;  ///< 0 for the vertex-free tube

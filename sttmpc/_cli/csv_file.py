@@ -15,6 +15,7 @@ from sttmpc._runtime.run import Run
 from sttmpc._runtime.signals import SIGNALS, Signal
 
 _BLOCK = 10_000  # rows that are turned into text at once
+_OF_SENSORS = ("readings", "bounds")  # groups that come last, so that no other column moves
 
 
 def write_csv(run: Run, file: BinaryIO) -> None:
@@ -36,18 +37,25 @@ def write_csv(run: Run, file: BinaryIO) -> None:
 
 def _columns(run: Run) -> Iterator[tuple[str, Any]]:
     plant, steps = unpack(run.design).plant, np.arange(len(run.u))
+    last: list[tuple[str, Any]] = []
     yield "step", steps
     if plant.dt:
         yield "time", steps * plant.dt
     for signal in SIGNALS:
         values = getattr(run, signal.name) if signal.in_csv else None
+        values = None if signal.name == "y" and plant.is_exact else values
         if signal.name == "status":
             yield from ((f"z_{k}", column) for k, column in enumerate(signals_z(run).T))
             yield from (("status", values), ("cost", run.cost), ("volume", run.volume))
         elif values is not None and not (plant.model and signal.axes.endswith(" p")):
-            yield from ((_heading(run, signal, i), column) for i, column in enumerate(values.T))
+            columns = [(_heading(run, signal, i), column) for i, column in enumerate(values.T)]
+            if signal.group in _OF_SENSORS:
+                last += columns
+            else:
+                yield from columns
     for name in plant.model._ranges.uncertain if plant.model else ():
         yield from zip((name, f"{name}_min", f"{name}_max"), run.parameters[name], strict=True)
+    yield from last
 
 
 def _heading(run: Run, signal: Signal, index: int) -> str:
@@ -56,4 +64,11 @@ def _heading(run: Run, signal: Signal, index: int) -> str:
         label = plant.output_label(plant.goal_for(run.ref.shape[1]), index)
         if label in (*(plant.names.output_names or ()), *(plant.names.state_names or ())):
             return f"ref {label}"
+    if signal.name == "y" and (label := plant.reading_labels()[index]) not in (
+        f"x[{index}]",
+        f"y[{index}]",
+    ):
+        return f"reading {label}"
+    if signal.group == "bounds" and (name := plant.names.of("x", index)):
+        return f"{signal.name} {name}"
     return plant.names.of(signal.symbol or "", index) or f"{signal.name}_{index}"

@@ -149,8 +149,6 @@ def _without_model(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, A
         raise ValueError(
             f"model is {reprlib.repr(inner)}; it needs to hold A, B and so on, each by its name."
         )
-    if "Cy" in inner:
-        raise ValueError("model has Cy, but sttmpc measures the whole state. Leave Cy out.")
     _refuse_unknown([*inner], MODEL_KEYS, "A model holds only the arguments of sttmpc.model.")
     rest = {key: value for key, value in content.items() if key != "model"}
     return rest, {"model": {key: value for key, value in inner.items() if value is not None}}

@@ -14,17 +14,22 @@ from sttmpc._design.variants import (
     lessened,
     noise_sources,
     parameter_sources,
+    sensor_sources,
     subject,
     value_of,
 )
+from sttmpc._problem.observed import Observed, tube_problem
 from sttmpc._problem.scaled import Scaled
 from sttmpc._text import rounded_down
 
 # Times the search's allowance, after which no new search starts. A small plant's is soon spent.
 _EFFORT_WITH_DIAGNOSIS, _LEAST_EFFORT_SECONDS = 1.6, 3.0
+_EFFORT_WITH_SENSORS = 2.0  # times that, as each search tunes gains for the sensors too
 _PROBE = 0.25  # the part of a source that is left, to see how much it matters
 _SUSPECTS = 3  # parameters that are tried one by one
 _LOAD = 0.9  # that a suggested value leaves
+_BEST_SENSOR = 1e-3  # the part of its error that is tried first, for a load of 1
+_SENSOR_FACTORS = (1e-3, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5)
 _FACTORS = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-4, 1e-6)
 
 
@@ -43,8 +48,13 @@ def too_wide(search: Search, certificate: Certificate) -> str:
         )
     sources = noises + (parameter_sources(problem) if problem.plant.model else [])
     has_rivals = len(sources) > 1 or problem.plant.model is not None
+    sensors = _better_sensors(search, certificate) if problem.plant.Cy is not None else None
+    if sensors:  # the gains were tuned to the poor sensors, so this tube cannot judge them
+        sources = [source for source in sources if source.keyword != "e_max"]
     cure = _one_source(search, certificate, sources) if has_rivals and sources else None
-    if cure := cure or _all_noise(search, certificate, noises):
+    if sensors and cure:
+        cure = f"{sensors} Or else, a design exists{cure.partition('A design exists')[2]}"
+    if cure := cure or sensors or _all_noise(search, certificate, noises):
         return f"{text} {cure} {_other_ways(search)}"
     return " ".join(filter(None, [text, narrowing(search), "Wider limits help too."]))
 
@@ -83,6 +93,28 @@ def _narrower_model(search: Search, parameters: list[Source]) -> str | None:
     return None
 
 
+def _better_sensors(search: Search, certificate: Certificate) -> str | None:
+    """Say which sensor is too poor, or else that all are, if better ones would give a design."""
+    problem = search.scaled.problem
+    sensors = sensor_sources(problem)
+    least = rounded_down(_BEST_SENSOR / certificate.load)
+    if not sensors or not _works(search, sensors, least):
+        return None
+    loads = [attempt(lambda s: _same_tube(search, certificate, s, _PROBE).load, s) for s in sensors]
+    worst = sensors[int(np.argmin([np.inf if load is None else load for load in loads]))]
+    group = [worst] if len(sensors) == 1 or _works(search, [worst], least) else sensors
+    factors = [least, *(each for each in _SENSOR_FACTORS if each > least)]
+    low, high = 0, len(factors)  # the factors up to `low` will do
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if _works(search, group, factors[middle]) else (low, middle)
+    verb = (
+        "is too large" if len(group) == 1 else "matters the most, but the others are too large too"
+    )
+    value = value_of(problem, worst, factors[low], group)
+    return f"{subject(problem, worst)} {verb}. A design exists for {value}."
+
+
 def _one_source(search: Search, certificate: Certificate, sources: list[Source]) -> str | None:
     """Find the source that matters most to this tube. With less of it, that tube is the proof."""
 
@@ -114,8 +146,8 @@ def _all_noise(search: Search, certificate: Certificate, noises: list[Source]) -
         return None
     factor = factor or factors[0]
     text = f"A design exists for {factor:g} times this {keywords_of(problem, noises)}"
-    if len(noises) == 1:
-        text += f", that is {value_of(problem, noises[0], factor)}"
+    if len({source.keyword for source in noises}) == 1:
+        text += f", that is {value_of(problem, noises[0], factor, noises)}"
     return f"{text}{caveat}."
 
 
@@ -133,25 +165,26 @@ def _other_ways(search: Search) -> str:
     text = "Wider limits help too"
     if search.scaled.varying.any():
         text += ", and so does a narrower prior"
-    if search.scaled.plant.e_max.any():
-        text += ". Measurement error counts anew at each step, so slower sampling lessens it"
     return f"{text}."
 
 
 def _variant(search: Search, source: Source, factor: float) -> Scaled:
-    """Return the variant in the same units, but for the room that a smaller e_max gives."""
+    """Return the variant in the same units."""
     scaled = search.scaled
     return Scaled(lessened(scaled, [source], factor), scaled.centre, scaled.sizes)
 
 
 def _same_tube(search: Search, old: Certificate, source: Source, factor: float) -> Certificate:
-    return Certificate(_variant(search, source, factor), old.K, old.T, old.vertex_free)
+    L = old.scaled.L if isinstance(old.scaled, Observed) else None
+    variant = tube_problem(_variant(search, source, factor), L)
+    return Certificate(variant, old.K, old.T, old.vertex_free)
 
 
 def _instability(search: Search, source: Source) -> float:
     """Return how far the best trial is from contracting, with that parameter nearly known."""
     best = search.progress.best
-    assert best is not None
+    if best is None:
+        return np.inf
 
     def measure() -> float:
         if best.certificate is None:
@@ -165,6 +198,7 @@ def _works(search: Search, sources: list[Source], factor: float) -> bool:
     """Run the start of the search that `design` would make with less of these sources."""
     scaled = search.scaled
     allowed = max(_EFFORT_WITH_DIAGNOSIS * search.allowance.to_find, _LEAST_EFFORT_SECONDS)
+    allowed *= 1 if scaled.plant.is_exact else _EFFORT_WITH_SENSORS
     if not search.effort.is_below(allowed):
         return False
 

@@ -36,6 +36,7 @@ class Certificate:
         """Return one that the caller may change."""
         analysis = _core.Analysis(self.fields | ({"horizon": horizon} if horizon else {}))
         analysis.set_rest(self.rest_z, self.rest_v)
+        analysis.set_spread(self.scaled.start_spread(self.T))
         return analysis
 
     @property
@@ -71,7 +72,7 @@ class Certificate:
     def spread_at_rest(self) -> Array:
         """Return how far one step from `rest_z` can go along each row of T."""
         plan = np.tile(self.rest_v, (self.scaled.problem.N + 1, 1))
-        first, second = self.analysis.sweep(self.rest_z, plan, 0)[:2]
+        first, second = self.analysis.sweep(self.T @ self.rest_z, plan, 0)[:2]
         return np.asarray(np.maximum(second - first, 0))
 
     def can_start(self, z: Array, tracks: bool) -> bool:

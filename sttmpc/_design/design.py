@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._data.model import FittedModel
-from sttmpc._design.diagnosis import explain_failure, explain_rounding
+from sttmpc._design.diagnosis import explain_failure, explain_rounding, refuse_undetectable
 from sttmpc._design.effort import Effort
 from sttmpc._design.result import Design, unpack
 from sttmpc._design.search import Search
@@ -71,6 +71,7 @@ def design(
     y_max: Any = None,
     z_min: Any = None,
     z_max: Any = None,
+    x0_error: ArrayLike | None = None,
     progress: bool = True,
 ) -> Design:
     """Design a controller that keeps the limits for every plant of the prior, and learns.
@@ -111,7 +112,8 @@ def design(
         Further limits: F x + G u <= 1.
     K : array_like, shape (m, n)
         The gain in u = Kx + v. By default it is found automatically. With `delay` it acts on the
-        state predicted for the time when the input arrives, if that gives the better tube.
+        state predicted for the time when the input arrives, if that gives the better tube. Where
+        the state is not measured exactly, it acts on an estimate.
     tube : {"auto", "paper"}
         "auto" tries several shapes and keeps the best that is certified. "paper" takes the maximal
         λ-contractive set, with one H for each vertex of the prior.
@@ -136,7 +138,8 @@ def design(
     dt : float
         The sampling time in seconds.
     x0 : array_like, shape (n,)
-        A state that the controller must be able to start from, after the input `u_op`.
+        A state that the controller must be able to start from, after the input `u_op`. With
+        `x0_error`, or for a model with `Cy`, controllers take it for their start by default.
     C : array_like, shape (outputs, n)
         The outputs y = Cx that a reference is for. By default those of a system, with its D, and
         else the state. References that cannot all be met are traded off by the weights in Q.
@@ -151,13 +154,16 @@ def design(
     delay : int
         The steps until an input acts. Inputs before the first are `u0`, as `controller` takes it.
     e_max : array_like
-        A bound on the error of each measured state. The limits then hold for the true state.
+        A bound on the error of each measured state. The limits hold for the true state.
     Qy : array_like
         A weight on the outputs that a reference is for. It stands in for Q, or is added to it.
     y_min, y_max : array_like
-        Limits on a system's outputs, or else on C x. With n entries they are for the readings.
+        Limits that the readings of a model with `Cy` keep, error and all. Without `Cy` they are on
+        a system's outputs or else on C x, and with n entries on the measured state.
     z_min, z_max : array_like
         Limits on a model's signals z, for every value of its parameters.
+    x0_error : array_like, shape (n,)
+        The true start lies within this of `x0`.
     progress : bool
         Whether a search of over two seconds shows its progress on standard error.
 
@@ -195,6 +201,7 @@ def design(
 
 def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> Design:
     search = Search(Scaled(problem, centre), Effort(bar.count))
+    refuse_undetectable(search.scaled)
     choice = search.run()
     if choice is None:
         raise explain_failure(search)

@@ -17,6 +17,8 @@ from sttmpc._problem.scaled import Scaled
 from sttmpc._text import listed, rounded_down
 
 _TOO_FAR = "it lies too far out, or on the very edge of the region. Start nearer."
+_UNSEEN = 1e-10  # a singular value, in the core's units
+_NAMED_PART = 1e-3  # of a mode's largest entry
 
 
 def explain_start(certificate: Certificate, x0: Array, u0: Array, tracks: bool) -> InfeasibleError:
@@ -36,12 +38,49 @@ def explain_rounding(scaled: Scaled) -> DesignError:
     )
 
 
+def refuse_undetectable(scaled: Scaled) -> None:
+    """Raise DesignError if the sensors miss a mode that does not decay."""
+    A, names = scaled.base[scaled.layout.own, scaled.layout.own], scaled.plant.names
+    if scaled.sees_the_state:
+        return
+    # The largest subspace that A keeps, and on which the readings are zero.
+    hidden = _null_space(scaled.C)
+    moves = (A - np.eye(len(A))) / (np.abs(A - np.eye(len(A))).max() or 1)
+    while hidden.shape[1]:
+        staying = _null_space(moves @ hidden - hidden @ (hidden.T @ moves @ hidden))
+        if staying.shape[1] == hidden.shape[1]:
+            break
+        hidden = hidden @ staying
+    modes, vectors = np.linalg.eig(hidden.T @ A @ hidden)
+    if (lasting := np.abs(modes) >= LQR_STABLE_BELOW).any():
+        parts = np.abs(hidden @ vectors[:, lasting])
+        parts = (parts / parts.max(axis=0)).max(axis=1)
+        states = [names.in_text("x", i) for i in np.flatnonzero(parts > _NAMED_PART).tolist()]
+        mode = np.real_if_close(modes[np.abs(modes).argmax()], 1e9)
+        raise DesignError(
+            f"The plant is not detectable: no sensor in Cy sees its mode at {mode:.4g}, which "
+            f"moves {' and '.join(states[:6])} and does not decay. Add a sensor for "
+            f"{'that' if len(states) == 1 else 'one of these'}, or leave the mode out of the model."
+        )
+
+
+def _null_space(matrix: Array) -> Array:
+    _, values, directions = np.linalg.svd(matrix)
+    return np.asarray(directions[(values > _UNSEEN).sum() :].T)
+
+
 def explain_failure(search: Search) -> DesignError:
     """Return the error for a search that found no design."""
     scaled, best = search.scaled, search.progress.best
     problem, gains = scaled.problem, search.progress.gains
     if fault := attempt(_unstabilisable, scaled):
         return DesignError(fault)
+    has_tube = best is not None and best.reached >= Reached.TOO_WIDE
+    if not scaled.sees_the_state and not has_tube and not search.effort.timed_out:
+        fault = "No feedback from these sensors was found under which the tube stops growing."
+        ways = ["Another gain may do: leave K out to have one found."] * (problem.K is not None)
+        cure = narrowing(search) or "Narrow the parameters' ranges."
+        return DesignError(" ".join([fault, *ways, cure, "A further sensor helps too."]))
     if best is None or (best.reached == Reached.UNSTABLE and not scaled.varying.any()):
         return DesignError(
             "No gain was found that stabilises the plant; it is very nearly not stabilisable. "

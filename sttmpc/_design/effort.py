@@ -21,6 +21,9 @@ SECONDS_PER_TRIAL = 6e-4  # Python's part in a trial, whatever its size
 SECONDS_PER_LOOP_ENTRY = 2e-7  # the eigenvalues of the extreme plants' closed loops
 SECONDS_PER_CERTIFICATE = 3e-4  # Python's part in a certificate
 SECONDS_PER_TABLE_ENTRY = 1e-8  # setting up a certificate's LPs and its matrices H
+SECONDS_PER_ESTIMATE = 1.3e-3  # a gain and an observer, and the ℓ₁ norms of their loop
+SECONDS_PER_ESTIMATE_ENTRY = 5e-6  # for each entry of that loop
+SECONDS_PER_ROW_ENTRY = 2e-7  # a round of refining rows, for each entry of H
 SECONDS_PER_LMI = 0.01  # posing the LMIs for one rate of contraction
 SECONDS_PER_LMI_OPERATION = 1e-8  # all the solver's iterations, for each operation in one of them
 
@@ -40,6 +43,8 @@ _LARGE = Allowance(to_find=11.0, to_improve=2.0)
 
 
 def allowance_for(scaled: Scaled) -> Allowance:
+    if not scaled.sees_the_state:
+        return _LARGE
     if scaled.n <= _SMALL_STATES:
         return _SMALL
     return _SMALL_WITH_PAST_INPUTS if scaled.states <= _SMALL_STATES else _LARGE

@@ -44,6 +44,8 @@ class Gain(NamedTuple):
     K: Array
     label: str
     weights: Array | None = None  # from which `Gains.weighted` makes it
+    L: Array | None = None  # of the observer whose estimate K acts on, if there is one
+    points: Array | None = None  # of [z; u], for which a refined tube is made narrow
 
 
 class Gains:
@@ -81,8 +83,11 @@ class Gains:
 
     def price(self, K: Array) -> float:
         """Return the cost of u = Kz for the first estimate, summed over unit states."""
-        rate = self.scaled.Q + K.T @ self.scaled.R @ K
-        return float(np.trace(dlyap((self.A + self.B @ K).T, rate)))
+        return float(np.trace(self.cost_to_go(K)))
+
+    def cost_to_go(self, K: Array) -> Array:
+        """Return the P for which that cost from z is z'Pz."""
+        return dlyap((self.A + self.B @ K).T, self.scaled.Q + K.T @ self.scaled.R @ K)
 
     def given(self) -> list[Gain]:
         """Return the readings of the user's K. Raises ValueError if none stabilises the prior."""
@@ -172,7 +177,24 @@ def _loop_radius(A: Array, B: Array, K: Array) -> float:
 
 
 def lqr(A: Array, B: Array, cost: Array) -> Array | None:
-    """Return K for u = Kz and the stage cost [z; u]' cost [z; u]; None if it is not stabilising.
+    """Return K for u = Kz and the stage cost [z; u]' cost [z; u]; None if it is not stabilising."""
+    n, P = len(A), _riccati(A, B, cost)
+    K = -np.linalg.solve(cost[n:, n:] + B.T @ P @ B, B.T @ P @ A + cost[n:, :n])
+    return np.asarray(K, float) if spectral_radius(A + B @ K) < LQR_STABLE_BELOW else None
+
+
+def kalman(A: Array, C: Array, process: Array, errors: Array) -> Array | None:
+    """Return L for x̂ + L (y - C x̂), from a covariance and variances; None if it is not stable."""
+    n, size = len(A), np.trace(process)
+    cost = np.diag(np.append(np.zeros(n), errors / size))
+    cost[:n, :n] = process / size
+    P = _riccati(A.T, C.T, cost)
+    L = np.linalg.solve(C @ P @ C.T + cost[n:, n:], C @ P).T
+    return np.asarray(L, float) if spectral_radius(A - A @ L @ C) < LQR_STABLE_BELOW else None
+
+
+def _riccati(A: Array, B: Array, cost: Array) -> Array:
+    """Return the P of the discrete Riccati equation.
 
     It uses the structure-preserving doubling algorithm. The search calls it hundreds of times, and
     it is several times faster than SciPy's solver, whose import alone outlasts a small design.
@@ -190,8 +212,7 @@ def lqr(A: Array, B: Array, cost: Array) -> Array | None:
         loop = loop @ steps[:, :n]
         if np.abs(change).max() <= _RICCATI_TOLERANCE * np.abs(P).max():
             break
-    K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + cross)
-    return np.asarray(K, float) if spectral_radius(A + B @ K) < LQR_STABLE_BELOW else None
+    return np.asarray(P)
 
 
 def _extremes(scaled: Scaled) -> Array:

@@ -40,6 +40,9 @@ class Progress:
         same = (t for t in reversed(self._trials) if t.gain is gain and t.recipe == recipe)
         return next((trial.reached for trial in same), None)
 
+    def best_with(self, gain: Gain) -> Trial | None:
+        return next((trial for trial in self._ranked() if trial.gain is gain), None)
+
     def leading_recipes(self) -> list[Recipe]:
         """Return all recipes, the most promising first, but with another kind in second place."""
         ranked = [trial.recipe for trial in self._ranked() if trial.reached > Reached.GROWS]

@@ -63,10 +63,11 @@ class Design:
         certified = Certified(problem, choice, scaled)
         scaled, plant = certified.scaled, problem.plant
         x_centre, u_centre = np.split(plant.op + choice.centre, [plant.n])
+        plain = slice(problem.layout.size)
         arrays = {
-            "K": choice.K,
-            "T": choice.T,
-            "F": scaled.F / scaled.z_scale,
+            "K": choice.K[:, plain],
+            "T": choice.T[:, plain],
+            "F": (scaled.F / scaled.z_scale)[:, plain],
             "G": scaled.G / scaled.u_scale,
             "x_centre": x_centre,
             "u_centre": u_centre,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from sttmpc._design.certified import Choice
 from sttmpc._design.effort import Allowance, Effort, allowance_for
+from sttmpc._design.observers import ON_OBSERVER
 from sttmpc._design.progress import Progress
 from sttmpc._design.shapes import PAPER
 from sttmpc._design.stages import STAGES, Stage
@@ -32,7 +33,8 @@ class Search:
     def run(self) -> Choice | None:
         """Return the best certified choice that can start at x0, or None."""
         for stage in STAGES:
-            if stage.is_needed(self.progress):
+            applies = self.scaled.sees_the_state or not stage.needs_the_state
+            if applies and stage.is_needed(self.progress):
                 self._run_stage(stage)
         return self._choice()
 
@@ -74,10 +76,12 @@ class Search:
         best = self.progress.best
         if best is None or best.certificate is None or not self.progress.succeeded:
             return None
-        scaled, certificate, given = self.scaled, best.certificate, self.scaled.problem.K
+        certificate, given = best.certificate, self.scaled.problem.K
+        scaled, L = certificate.scaled, best.gain.L
         K = certificate.K * scaled.u_scale[:, None] / scaled.z_scale
-        if given is not None and best.gain.label == "given":
+        if given is not None and best.gain.label.removesuffix(ON_OBSERVER) == "given":
             K[:, : given.shape[1]] = given  # to the last bit
         T = certificate.T / scaled.z_scale
         labels = best.gain.label, best.shape
-        return Choice(K, T, certificate.vertex_free, scaled.centre, scaled.sizes, *labels)
+        L = None if L is None else L * scaled.x_scale[:, None] / scaled.y_scale
+        return Choice(K, T, certificate.vertex_free, scaled.centre, scaled.sizes, *labels, L)

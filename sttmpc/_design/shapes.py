@@ -22,6 +22,7 @@ class Recipe(NamedTuple):
     seeds: str  # the set lies within the "limits", or within a "balanced" set like the noise's
     stride: float = 0  # the part of the decay rate that is given up for longer steps between faces
     vertex_free: bool = False
+    on_readings: bool = False  # under sensor error, the rows bound the readings, not the true state
 
     def varied(self, powers: Array) -> Recipe:
         """Return this recipe with its three fractions raised to `powers`."""
@@ -31,6 +32,7 @@ class Recipe(NamedTuple):
 
 PAPER = Recipe("paper", 0, 0, "limits")
 MODAL = Recipe("modal", 0, 0, "limits")
+REFINED = Recipe("refined", 0, 0, "limits")  # its `part` is the number of pairs of rows
 # No one recipe suits every plant. Those that give the fewest rows come first.
 _RECIPES = (
     Recipe("robust", 0.3, 0.3, "limits", 0.2),
@@ -69,6 +71,12 @@ _TINY = 1e-300  # stands for a divisor of zero
 
 def recipes_for(scaled: Scaled) -> list[Recipe]:
     """Return the recipes worth trying, in order."""
+    problem = scaled.problem
+    if not scaled.sees_the_state and (problem.tube == "paper" or problem.contraction):
+        name = "tube='paper'" if problem.tube == "paper" else "contraction"
+        raise ValueError(
+            f"{name} needs sensors for the whole state, and Cy has fewer. Leave it out."
+        )
     if scaled.problem.tube == "paper":
         if scaled.vertices is None:
             raise ValueError(

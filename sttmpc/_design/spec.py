@@ -8,7 +8,10 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._design.certificate import Certificate
+from sttmpc._design.filters import sensor_fields
+from sttmpc._design.kalman import Covariances
 from sttmpc._design.offsets import Offsets
+from sttmpc._problem.observed import Observed
 from sttmpc._problem.scaled import Scaled
 
 _TYPICAL_SIZE = 0.3  # of a curved signal
@@ -16,7 +19,7 @@ _TYPICAL_SIZE = 0.3  # of a curved signal
 _LEAST_DISTURBANCE_GAIN, _MOST_DISTURBANCE_GAIN = 0.05, 0.25
 
 
-def spec_fields(certificate: Certificate) -> dict[str, Any]:
+def spec_fields(certificate: Certificate, filters: Array | None) -> dict[str, Any]:
     """Return every field as a finite number or array."""
     scaled, K = certificate.scaled, certificate.K
     problem, plant, layout = scaled.problem, scaled.plant, scaled.layout
@@ -27,23 +30,25 @@ def spec_fields(certificate: Certificate) -> dict[str, Any]:
     offsets = Offsets(scaled, K)
     return {
         **certificate.fields,
-        **_learning(scaled),
+        **learning_fields(scaled),
+        **_sensing(certificate, filters),
         **_goals(offsets),
         **problem.limits.input_fields(),
         "tracks": scaled.tracks,
         "resting_input": certificate.rest_v,
         "stage_weight": stage,
         "terminal_rate": offsets.terminal_rate,
-        "disturbance_gain": _disturbance_gain(scaled),
+        "start": () if problem.start is None else np.append(*problem.start),
         "decay": problem.decay,
         "max_level": certificate.excitation_level(),
-        "softness": _softness(scaled, K, np.hstack([offsets.loop, offsets.B]), stage, offsets.P),
+        "softness": softness(scaled, K, np.hstack([offsets.loop, offsets.B]), stage, offsets.P),
         "on_inputs_alone": ~scaled.F.any(axis=1),
         "u_centre": plant.u_op + scaled.centre[plant.n :],
         "states": layout.states,
         "readings": layout.readings,
         "delay": layout.delay,
         "past_inputs": layout.past_inputs,
+        "errors": layout.errors,
         "x_op": plant.x_op,
         "x_scale": scaled.x_scale,
         "u_op": plant.u_op,
@@ -55,7 +60,21 @@ def spec_fields(certificate: Certificate) -> dict[str, Any]:
     }
 
 
-def _learning(scaled: Scaled) -> dict[str, Any]:
+def _sensing(certificate: Certificate, filters: Array | None) -> dict[str, Any]:
+    scaled = certificate.scaled
+    if filters is None or not isinstance(scaled, Observed):
+        return {"disturbance_gain": np.diag(_disturbance_gain(scaled))}
+    gains = Covariances(scaled.plain).estimate_gains(scaled.plant.model is not None)
+    lift = scaled.on_next_x(np.eye(scaled.n))
+    return {
+        **sensor_fields(scaled, certificate.T, filters),
+        **dict.fromkeys(("noise_bound", "sigma", "noise_curvature"), ()),
+        "estimate_gain": gains.state,
+        "disturbance_gain": lift @ gains.disturbance if len(gains.disturbance) else (),
+    }
+
+
+def learning_fields(scaled: Scaled) -> dict[str, Any]:
     problem, plant, own = scaled.problem, scaled.plant, scaled.layout.own
     bound = scaled.noise_along(np.eye(scaled.n)[own])
     # Noise of zero mean within a bound is sub-Gaussian with that bound as its constant.
@@ -92,7 +111,7 @@ def _disturbance_gain(scaled: Scaled) -> Array:
     effect = np.abs(model._middle_E)
     is_slow = model._d_rate < 2 * model._d_max
     slow = effect[:, is_slow] @ model._d_rate[is_slow]
-    noise = effect[:, ~is_slow] @ model._d_max[~is_slow] + plant.w_max + 2 * plant.e_max
+    noise = effect[:, ~is_slow] @ model._d_max[~is_slow] + plant.w_max
     share = np.divide(slow, slow + noise, out=np.zeros(plant.n), where=slow > 0)
     return np.asarray(share.clip(_LEAST_DISTURBANCE_GAIN, _MOST_DISTURBANCE_GAIN))
 
@@ -107,7 +126,7 @@ def _goals(offsets: Offsets) -> dict[str, Any]:
     return fields
 
 
-def _softness(scaled: Scaled, K: Array, loop: Array, stage: Array, P: Array) -> Array:
+def softness(scaled: Scaled, K: Array, loop: Array, stage: Array, P: Array) -> Array:
     """Price each state limit for relaxed plans: as high as leaves the loop stable.
 
     Too high a price makes a short horizon myopic. It would tip a pendulum over to bring its cart

@@ -19,8 +19,20 @@ from sttmpc._design.effort import (
 )
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import STABLE_BELOW, Gain, Gains
+from sttmpc._design.refinement import Refinement
 from sttmpc._design.setpoints import setpoint_share
-from sttmpc._design.shapes import MODAL, PAPER, Recipe, make_shape, modal_shape, paper_shape
+from sttmpc._design.shapes import (
+    MODAL,
+    PAPER,
+    REFINED,
+    Recipe,
+    Shape,
+    make_shape,
+    modal_shape,
+    paper_shape,
+)
+from sttmpc._problem.observed import Observed, tube_problem
+from sttmpc._problem.scaled import Scaled
 
 # The size of a tube, and the work of making it.
 MOST_ROWS = 600  # of T; a step's work grows with their square
@@ -93,8 +105,8 @@ class Bench:
 
     def __init__(self, gains: Gains, effort: Effort) -> None:
         self.gains, self.scaled, self.effort = gains, gains.scaled, effort
-        x0 = self.scaled.problem.x0
-        self.start = None if x0 is None else self.scaled.state(x0)
+        self._static = tube_problem(self.scaled, None)
+        self._refined: tuple[Gain, Refinement] | None = None  # the last, which may be grown further
         self._rays: Array | None = None
         problem = self.scaled.problem
         is_fixed = problem.tube == "paper" and problem.K is not None
@@ -106,7 +118,7 @@ class Bench:
         """Return how far the pair gets. If its arithmetic fails, it has no shape."""
         radius, loops = self.gains.radius(gain.K), len(self.gains.plants[0])
         self.effort.spent += SECONDS_PER_TRIAL + SECONDS_PER_LOOP_ENTRY * loops * self.scaled.n**2
-        if radius >= STABLE_BELOW:
+        if radius >= STABLE_BELOW and gain.L is None:
             return Trial(Reached.UNSTABLE, -radius, gain, recipe)
         trial = attempt(self._with_tube, gain, recipe, most_rows)
         if trial is None or np.isnan(trial.value):  # the core returns NaN without raising
@@ -114,23 +126,22 @@ class Bench:
         return trial
 
     def _with_tube(self, gain: Gain, recipe: Recipe, most_rows: int) -> Trial | None:
-        scaled = self.scaled
+        scaled = self._static if gain.L is None else Observed(self.scaled, gain.L)
+        K = scaled.gain(gain.K) if isinstance(scaled, Observed) else gain.K
         vertices = 1 if recipe.vertex_free else scaled.vertex_room
-        most_rows = min(most_rows, max(_MOST_LPS // vertices, 2 * scaled.n))
-        seconds = min(most_rows * scaled.n**2 / _SHAPE_ENTRIES_PER_SECOND, _MOST_SHAPE_SECONDS)
-        bounds = most_rows, seconds / SECONDS_PER_OPERATION
-        if recipe == PAPER:
-            shape = paper_shape(self.gains, gain.K, *bounds)
-        elif recipe.kind == MODAL.kind:
-            shape = modal_shape(self.gains)
+        most_rows = min(most_rows, max(_MOST_LPS // vertices, 2 * self.scaled.n))
+        is_refined = recipe.kind == REFINED.kind
+        if is_refined:
+            shape = self._refined_shape(scaled, gain, K, recipe, most_rows)
         else:
-            shape = make_shape(self.gains, gain.K, recipe, *bounds)
-        self.effort.spent += shape.work * SECONDS_PER_OPERATION
-
+            shape = self._plain_shape(gain, recipe, most_rows)
         if not len(shape.T):
             return None
-        certificate = self._certify(gain.K, shape.T, recipe)
-        if recipe != PAPER:
+        T = shape.T
+        if isinstance(scaled, Observed) and not is_refined:
+            T = scaled.lifted(T, K, recipe.on_readings)
+        certificate = self._certify(scaled, K, T, recipe)
+        if recipe.kind != PAPER.kind and not (is_refined and certificate.contracts):
             certificate = self._narrowed(certificate, recipe)
         before = certificate.analysis.work
         reached, value = self._rate(certificate)
@@ -142,7 +153,29 @@ class Bench:
         self.effort.spent += (certificate.analysis.work - before) * SECONDS_PER_OPERATION
         return Trial(reached, value, gain, recipe, shape.label, certificate, share)
 
-    def _certify(self, K: Array, T: Array, recipe: Recipe) -> Certificate:
+    def _plain_shape(self, gain: Gain, recipe: Recipe, most_rows: int) -> Shape:
+        seconds = min(most_rows * self.scaled.n**2 / _SHAPE_ENTRIES_PER_SECOND, _MOST_SHAPE_SECONDS)
+        bounds = most_rows, seconds / SECONDS_PER_OPERATION
+        if recipe.kind == PAPER.kind:
+            shape = paper_shape(self.gains, gain.K, *bounds)
+        elif recipe.kind == MODAL.kind:
+            shape = modal_shape(self.gains)
+        else:
+            shape = make_shape(self.gains, gain.K, recipe, *bounds)
+        self.effort.spent += shape.work * SECONDS_PER_OPERATION
+        return shape
+
+    def _refined_shape(
+        self, scaled: Scaled, gain: Gain, K: Array, recipe: Recipe, most_rows: int
+    ) -> Shape:
+        assert isinstance(scaled, Observed) and gain.points is not None
+        if self._refined is None or self._refined[0] is not gain:
+            refinement = Refinement(scaled, K, gain.points, recipe.vertex_free, self.effort)
+            self._refined = gain, refinement
+        T = self._refined[1].grown(min(int(recipe.part), most_rows // 2))
+        return Shape(T, "refined row by row", 0)
+
+    def _certify(self, scaled: Scaled, K: Array, T: Array, recipe: Recipe) -> Certificate:
         rows, n = T.shape
         lps = rows * (1 if recipe.vertex_free else self.scaled.vertex_room)
         self.effort.spent += (
@@ -150,7 +183,7 @@ class Bench:
             + SECONDS_PER_TABLE_ENTRY * lps * (n * n + _LP_OVERHEAD)
             + SECONDS_PER_TABLE_ENTRY * rows**2
         )
-        certificate = Certificate(self.scaled, K, T, recipe.vertex_free)
+        certificate = Certificate(scaled, K, T, recipe.vertex_free)
         self.effort.spent += certificate.analysis.work * SECONDS_PER_OPERATION
         return certificate
 
@@ -174,17 +207,17 @@ class Bench:
         alpha = _natural_shape(certificate)
         T = certificate.T / alpha[:, None]
         T *= (certificate.Hc @ alpha).max(initial=0) or alpha.max()
-        return self._certify(certificate.K, T, recipe)
+        return self._certify(certificate.scaled, certificate.K, T, recipe)
 
     def _rate(self, certificate: Certificate) -> tuple[Reached, float]:
-        analysis, scaled = certificate.analysis, self.scaled
+        analysis, scaled = certificate.analysis, certificate.scaled
         if not certificate.contracts:
             return Reached.GROWS, -analysis.growth(_GROWTH_STEPS)[0]
         if not certificate.holds:
             return Reached.TOO_WIDE, -certificate.load
-        tracks = scaled.tracks
-        if self.start is not None and not certificate.can_start(self.start, tracks):
-            return Reached.SHORT_OF_X0, analysis.reach(self.start - certificate.rest_z, 1.0, tracks)
+        tracks, x0 = scaled.tracks, scaled.problem.x0
+        if x0 is not None and not certificate.can_start(start := scaled.state(x0), tracks):
+            return Reached.SHORT_OF_X0, analysis.reach(start - certificate.rest_z, 1.0, tracks)
         if self._has_no_rival:
             return Reached.CERTIFIED, 0.0
         weight = 1.0 if scaled.plant.model is None else _RADIUS_WEIGHT_FOR_MODELS
@@ -194,15 +227,15 @@ class Bench:
 
     def _log_radius(self, certificate: Certificate) -> float:
         """Return the logarithm of the mean radius of the region from which it can start."""
-        scaled, reach = self.scaled, certificate.analysis.reach
-        tracks = scaled.tracks
+        scaled, reach = certificate.scaled, certificate.analysis.reach
+        tracks, axes = scaled.tracks, np.eye(scaled.states, scaled.n)
         if self._rays is None:  # the first region sets the proportions in which all are measured
-            axes = np.eye(scaled.n)[: scaled.states]
             extents = [[reach(s * axis, _FARTHEST, tracks, True) for s in (1, -1)] for axis in axes]
             if not np.isfinite(extents).all():
                 return np.nan
-            self._rays = _directions(scaled.states) @ (axes * np.max(extents, axis=1)[:, None])
-        radii = np.array([reach(ray, _FAR, tracks, True) for ray in self._rays]) + _RADIUS_FLOOR
+            self._rays = _directions(scaled.states) * np.max(extents, axis=1)
+        radii = np.array([reach(ray, _FAR, tracks, True) for ray in self._rays @ axes])
+        radii += _RADIUS_FLOOR
         power = min(scaled.states, _AREA_POWER) if radii.max() < _NEARLY_FAR else _UNBOUNDED_POWER
         return float(np.log(np.mean(radii**power)) / power)
 
@@ -214,10 +247,10 @@ class Bench:
         step_work = certificate.tables["coefficient"].size + _STEP_OVERHEAD
         on_work = _STEP_WORK_PENALTY * (1 if self.scaled.plant.model is None else 2)
         penalty += on_work * np.log(step_work)
-        if self.start is None and not certificate.starts_at_op:
+        if self.scaled.problem.x0 is None and not certificate.starts_at_op:
             penalty += _START_PENALTY
         if self._least_price:
-            relative_price = self.gains.price(certificate.K) / self._least_price
+            relative_price = self.gains.price(certificate.K[:, : self.scaled.n]) / self._least_price
             penalty += _PRICE_PENALTY * np.log(max(relative_price, 1))
         return float(penalty)
 

@@ -10,15 +10,16 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._model.problem import with_model
+from sttmpc._problem.limits import quoted
 from sttmpc._problem.problem import Problem
 from sttmpc._problem.scaled import Scaled
 from sttmpc._text import listed
 
-_NOISES = {"w_max": "The noise", "e_max": "The sensor error", "bias_max": "The bias"}
+_NOISES = {"w_max": "The noise", "bias_max": "The bias"}
 
 
 class Source(NamedTuple):
-    """One uncertainty: a keyword of `_NOISES`, or an entry of "d_max" or of "parameters"."""
+    """One uncertainty: a keyword of `_NOISES`, or an entry of "e_max", "d_max" or "parameters"."""
 
     keyword: str
     entry: int = 0
@@ -27,7 +28,12 @@ class Source(NamedTuple):
 def noise_sources(problem: Problem) -> list[Source]:
     given = problem.plant.arguments()
     disturbances = [Source("d_max", j) for j in np.flatnonzero(problem.plant.d_max).tolist()]
-    return [Source(keyword) for keyword in _NOISES if given[keyword].any()] + disturbances
+    noises = [Source(keyword) for keyword in _NOISES if given[keyword].any()]
+    return noises + sensor_sources(problem) + disturbances
+
+
+def sensor_sources(problem: Problem) -> list[Source]:
+    return [Source("e_max", j) for j in np.flatnonzero(problem.plant.e_max).tolist()]
 
 
 def parameter_sources(problem: Problem) -> list[Source]:
@@ -48,6 +54,8 @@ def subject(problem: Problem, source: Source) -> str:
         return f'The parameter "{plant.parameter_names()[source.entry]}"'
     if source.keyword == "d_max":
         return f"The disturbance {plant.names.in_text('d', source.entry)}"
+    if source.keyword == "e_max":
+        return f"The sensor error of {quoted(plant.reading_labels()[source.entry])}"
     return _NOISES[source.keyword]
 
 
@@ -60,8 +68,9 @@ def value_of(
         low, high = _narrowed_ends(problem, [source], factor)
         ends = f"({low[source.entry]:.6g}, {high[source.entry]:.6g})"
         return f"{plant.parameter_names()[source.entry]} = {ends}"
-    if source.keyword == "d_max":
-        values = plant.d_max * _factors([source, *others], "d_max", len(plant.d_max), factor)
+    if source.keyword in ("d_max", "e_max"):
+        values = getattr(plant, source.keyword)
+        values = values * _factors([source, *others], source.keyword, len(values), factor)
     else:
         values = factor * plant.arguments()[source.keyword]
     shown = f"{values[0]:.6g}" if (values == values[0]).all() else listed(values)
@@ -73,6 +82,7 @@ def lessened(scaled: Scaled, sources: Collection[Source], factor: float) -> Prob
     problem, given = scaled.problem, scaled.problem.arguments()
     plant, prior = problem.plant, problem.plant.prior
     noises = {name: given[name] * (factor if Source(name) in sources else 1) for name in _NOISES}
+    noises["e_max"] = plant.e_max * _factors(sources, "e_max", plant.readings, factor)
     bias_max = noises.pop("bias_max")
     low, high = _narrowed_ends(problem, sources, factor)
     own = slice(prior.model_size)

@@ -10,12 +10,16 @@ import numpy as np
 from sttmpc._checks import Array
 from sttmpc._design.certified import Certified
 from sttmpc._export.fingerprints import fingerprints
+from sttmpc._problem.problem import Start
 
 
-def exported_fields(d: Certified, u0: Array) -> dict[str, Any]:
+def exported_fields(d: Certified, u0: Array, start: Start | None) -> dict[str, Any]:
     """Return the core's fields, with those that only the C interface reads."""
+    x0 = d.problem.x0 if start is None else start.x
     return d.fields | {
         "u0": u0,
+        "start": () if start is None else np.append(*start),
+        **({} if x0 is None else {"x0": x0}),
         "fingerprints": [divmod(each, 2**32) for each in fingerprints(d)],  # a double holds a half
         "state_size": sum(values.size for values in d.new_core().save().values()),
     }

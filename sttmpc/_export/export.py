@@ -18,12 +18,18 @@ _TEMPLATE = Path(__file__).with_name("template")
 
 
 def export(
-    d: Design, folder: str | os.PathLike[str], *, seed: int = 0, u0: ArrayLike | None = None
+    d: Design,
+    folder: str | os.PathLike[str],
+    *,
+    seed: int = 0,
+    x0: ArrayLike | None = None,
+    x0_error: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
 ) -> Path:
     """Write the controller as a CMake project that builds without Python.
 
     It holds the package's own C++ core behind a C header, the design's data, and a program `replay`
-    that reads one state a line and prints one input a line. It needs GCC or Clang with C++17.
+    that answers each line of readings with an input. It needs GCC or Clang with C++17.
     The controller goes on learning, and uses the built-in solver whatever the design's `solver`.
 
     Parameters
@@ -32,7 +38,9 @@ def export(
     folder : str or path
         It is made if need be. It may hold other files, or an earlier export.
     seed : int
-        For the excitation: `replay` gives the inputs of `controller(d, seed, u0=u0)`.
+        For the excitation: `replay` gives the inputs of `controller` with the same arguments.
+    x0, x0_error : array_like, shape (n,)
+        What is known of the first state, unless `sttmpc_create_with` says. By default the design's.
     u0 : array_like, shape (m,)
         The input before the first step, unless `sttmpc_create_with` gives one. By default `u_op`.
 
@@ -58,10 +66,11 @@ def export(
     from sttmpc._export.data import as_c, exported_fields
 
     plant = unpack(d).plant
+    start = unpack(d).problem.check_start(x0, x0_error)
     target = _check_folder(folder)
     core = {f"core/{name}": content for name, content in core_files().items()}
     blanks = {
-        **as_c(exported_fields(unpack(d), plant.check_u0(u0))),
+        **as_c(exported_fields(unpack(d), plant.check_u0(u0), start)),
         "seed": check_seed(seed),
         "states": plant.n,
         "readings": plant.readings,
@@ -71,7 +80,9 @@ def export(
         "parameters": len(d.theta0),
         "sources": "\n  ".join(name for name in core if name.endswith(".cpp")),
         "summary": repr(d).replace("\n", "\n    "),
-        "state": " ".join(map(repr, plant.x_op.tolist())),
+        "state": " ".join(
+            map(repr, (plant.sensors.C @ (plant.x_op if start is None else start.x)).tolist())
+        ),
         "period": "" if d.dt is None else f"Step once every {d.dt:g} s. ",
     }
     files = {**core, "replay.c": (_TEMPLATE / "replay.c").read_bytes()}

@@ -9,11 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from sttmpc._checks import Array
+from sttmpc._design.certificate import Certificate
 from sttmpc._design.certified import Certified
+from sttmpc._design.failures import attempt
 from sttmpc._design.offsets import Offsets
+from sttmpc._design.spec import spec_fields
 from sttmpc._files import schema
 from sttmpc._files.archive import VERSION, checksum
 from sttmpc._files.content import design_content
+from sttmpc._problem.scaled import Scaled
 
 # The fields of version 1 that still are what they were.
 _KEPT_FROM_VERSION_1 = """
@@ -43,7 +48,14 @@ def _of_content(d: Certified, version: int) -> int:
 
 def _of_fields(d: Certified) -> int:
     """Version 1 took the 64-bit FNV-1a of its core's fields: names and sizes, then values."""
-    fields = {name: d.fields[name] for name in _KEPT_FROM_VERSION_1.split()} | _replaced_fields(d)
+    if d.plant.model is not None or d.choice.L is not None:
+        return 0  # it had no such design
+    certificate = d.certificate if d.plant.is_exact else attempt(_around_readings, d)
+    if certificate is None:
+        return 0
+    now = d.fields if d.plant.is_exact else spec_fields(certificate, None)
+    fields = {name: now[name] for name in _KEPT_FROM_VERSION_1.split()}
+    fields |= _replaced_fields(certificate)
     arrays = {name: np.asarray(fields[name], "<f8") for name in sorted(fields)}
     layout = (f"{name}\0".encode() + a.size.to_bytes(8, "little") for name, a in arrays.items())
     total = 0xCBF29CE484222325
@@ -52,10 +64,34 @@ def _of_fields(d: Certified) -> int:
     return total
 
 
-def _replaced_fields(d: Certified) -> dict[str, Any]:
+class _Measured(Scaled):
+    """Version 1 bounded the readings, whose noise is w + e⁺ - A e, within limits moved by e."""
+
+    def noise_along(self, T: Array) -> Array:
+        own, rows = self.layout.own, T[:, self.layout.own]
+        reach = np.abs(rows) @ (self.w + self.e)
+        for part in (self.base, *self.bases):
+            reach += np.abs(rows @ part[own, own]) @ self.e
+        return np.asarray(reach)
+
+    def reading_errors(self) -> Array:
+        return np.asarray(np.abs(self.problem.limits.rows.on_x) @ self.plant.e_max)
+
+
+def _around_readings(d: Certified) -> Certificate:
+    """Return the tube of version 1 from which a file's migration would make this one."""
+    choice, size = d.choice, d.problem.layout.size
+    scaled = _Measured(d.problem, choice.centre, choice.sizes)
+    K = choice.K[:, :size] * scaled.z_scale / scaled.u_scale[:, None]
+    T = choice.T[: -2 * d.plant.n, :size] * scaled.z_scale
+    return Certificate(scaled, K, T, choice.vertex_free)
+
+
+def _replaced_fields(certificate: Certificate) -> dict[str, Any]:
     """Return the other fields of version 1, in whose offset every output weighed the same."""
-    scaled, C, rows = d.scaled, d.plant.goals[0].C, d.problem.limits.rows
-    steady = Offsets(scaled, d.certificate.K)
+    scaled = certificate.scaled
+    C, rows = scaled.plant.goals[0].C, scaled.problem.limits.rows
+    steady = Offsets(scaled, certificate.K)
     outputs = np.zeros((len(C), scaled.n + scaled.m))
     outputs[:, : scaled.states] = C * scaled.x_scale
     lengths = np.linalg.norm(outputs, axis=1)

@@ -27,6 +27,7 @@ from sttmpc._runtime.signals import SIGNALS, lengths
 
 # Well above what `design` makes. They bound the work of certifying a file's tube.
 _MOST_ROWS, _MOST_LPS = 2000, 200_000
+_MOST_FILTERS = 6
 
 _RUN_NUMBERS = ("period", "overruns", "first_step")
 
@@ -140,7 +141,8 @@ def _installed_solvers() -> list[str]:
 
 
 def _choice(arrays: Arrays, problem: Problem) -> Choice:
-    given, n, m = _take_group(arrays, "choice", schema.CHOICE), problem.layout.size, problem.plant.m
+    given, plant = _take_group(arrays, "choice", schema.CHOICE), problem.plant
+    n, m = problem.layout.size + _errors(given, plant), plant.m
     K = check.matrix("choice.K", given.pop("K"), m, n)
     T = check.matrix("choice.T", given.pop("T"), None, n)
     sizes, centre = (
@@ -155,10 +157,29 @@ def _choice(arrays: Arrays, problem: Problem) -> Choice:
     vertices = None if given["vertex_free"] else Scaled(problem, centre, sizes).vertices
     most = _MOST_ROWS
     if vertices is not None:
-        most = min(most, max(4 * n, _MOST_LPS // max(len(vertices), 1)))
+        most = min(most, max(4 * n, _MOST_LPS // max(len(vertices), 1) + 2 * n))
     if not n < len(T) <= most:
         raise ValueError(f"choice.T has {len(T):,} rows; it needs {n + 1} to {most:,}")
     return Choice(K=K, T=T, centre=centre, sizes=sizes, **given)
+
+
+def _errors(given: dict[str, Any], plant: Plant) -> int:
+    """Check the gains on the readings, and return the length of ε."""
+    shape = plant.n, plant.readings
+    if plant.is_exact:
+        if given["L"] is not None or given["filters"] is not None:
+            raise ValueError("a design for an exact state has no choice.L or choice.filters")
+        return 0
+    if given["filters"] is not None:
+        given["filters"] = filters = check.array("choice.filters", given["filters"])
+        if filters.shape[1:] != shape or len(filters) > _MOST_FILTERS:
+            check.refuse_shape(
+                "choice.filters", filters, f"up to {_MOST_FILTERS} gains of shape {shape}"
+            )
+    if given["L"] is None:
+        return plant.readings
+    given["L"] = check.matrix("choice.L", given["L"], *shape)
+    return plant.n
 
 
 def _controller(arrays: Arrays, d: Design, version: int) -> Controller:

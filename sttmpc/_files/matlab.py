@@ -14,7 +14,10 @@ from sttmpc._runtime.signals import SIGNALS
 
 _MOST_BYTES = 2**31 - 1024  # of one variable in a MAT-file of level 5
 
-_OF_CONTROLLER = ("theta", "theta_min", "theta_max", "v", "status", "resets", "outliers")
+_OF_CONTROLLER = (
+    *("theta", "theta_min", "theta_max", "state", "state_min", "state_max"),
+    *("v", "status", "resets", "outliers"),
+)
 _OF_RUN = (
     *(signal.name for signal in SIGNALS if signal.name == signal.attribute),
     *("volume", "cost", "violations", "period", "overruns", "first_step"),
@@ -55,7 +58,15 @@ def _design(d: Design) -> dict[str, Any]:
         variables[f"{name}_theta"] = np.moveaxis(variables.pop(f"{name}_basis"), 0, -1)
     scaled = unpack(d).scaled
     A, B = (scaled.z_scale[:, None] * part for part in scaled.models(scaled.phi0))
-    variables |= {"A_z": A / scaled.z_scale, "B_z": B / scaled.u_scale}  # on the columns of K
+    z = slice(d.K.shape[1])
+    variables |= {"A_z": (A / scaled.z_scale)[z, z], "B_z": (B / scaled.u_scale)[z]}
+    if not scaled.plant.is_exact:  # T then has columns for the feedback's error too
+        choice = unpack(d).choice
+        variables |= {
+            "L": choice.L,
+            "K_error": choice.K[:, z.stop :],
+            "T_error": choice.T[:, z.stop :],
+        }
     # F and G become those that go with T and Hc: all limits, about the centre.
     own = ("K", "T", "Hc", "F", "G", "x_centre", "u_centre", "theta_min", "theta_max")
     return variables | {name: getattr(d, name) for name in own}

@@ -16,7 +16,7 @@ from sttmpc._model.sampling import Sampled, ZeroOrderHold, check_dead_time
 from sttmpc._problem.plant import MOST_STATES
 
 _LABELS = ("states", "inputs", "outputs", "disturbances")
-_PLAIN = ("C", "system_C", "system_D", "e_max", "sigma", "w_max", "bias_max")
+_PLAIN = ("C", "Cy", "system_C", "system_D", "e_max", "sigma", "w_max", "bias_max")
 _ALWAYS = ("parameters", "ranges", "dt", "x_op", "u_op", "d_op", "d_max", "d_rate")
 _OF_EQUATIONS = (*VARYING, "discrete", "dead_time")
 _OF_POLYNOMIAL = (

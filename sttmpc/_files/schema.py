@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sttmpc._files.archive import VERSION, Arrays
+from sttmpc._problem.observed import ERROR_ROWS
 
 
 class Entry(NamedTuple):
@@ -34,7 +35,7 @@ DESIGN = {
     **dict.fromkeys(("theta_min", "theta_max", "theta0", "theta_A", "theta_b"), _NEEDED),
     **dict.fromkeys(("w_max", "e_max", "delay"), _NEEDED),
     **dict.fromkeys(("sigma", "C"), _OPTIONAL),
-    **dict.fromkeys(("system_C", "system_D"), Entry(optional=True, since=2)),
+    **dict.fromkeys(("system_C", "system_D", "Cy"), Entry(optional=True, since=2)),
     **dict.fromkeys(("x_min", "x_max", "u_min", "u_max", "du_max", "F", "G"), _NEEDED),
     **dict.fromkeys(("Q", "R", "N", "cost", "learning", "delta", "excitation", "decay"), _NEEDED),
     **dict.fromkeys(("y_min", "y_max", "y_rows", "z_min", "z_max"), Entry(optional=True, since=2)),
@@ -45,6 +46,7 @@ DESIGN = {
     ),
     # These steer only the search, whose result is below, or what happens outside the core.
     "tube": Entry(tells_designs_apart=False),
+    "x0_error": Entry(optional=True, since=2, tells_designs_apart=False),
     **dict.fromkeys(
         ("K", "contraction", "x0", "solver", "dt"), Entry(optional=True, tells_designs_apart=False)
     ),
@@ -54,6 +56,7 @@ DESIGN = {
 CHOICE = {
     **dict.fromkeys(("K", "T", "vertex_free", "sizes"), _NEEDED),
     "centre": Entry(since=2),
+    **dict.fromkeys(("L", "filters"), Entry(optional=True, since=2)),
     **dict.fromkeys(("gain", "shape"), Entry(tells_designs_apart=False)),
 }
 
@@ -70,6 +73,22 @@ def _to_version_2(arrays: Arrays) -> None:
     arrays.setdefault("choice.centre", np.zeros(np.shape(sizes)))
     if "design.u_op" in arrays and np.array_equal(arrays.get("first_step", -1), 0):
         arrays.setdefault("u0", arrays["design.u_op"])
+    if np.any(arrays.get("design.e_max", 0)) and {"choice.K", "choice.T"} <= arrays.keys():
+        _add_errors(arrays, np.size(arrays["design.e_max"]))
+
+
+def _add_errors(arrays: Arrays, n: int) -> None:
+    """Under sensor error, version 1 had a tube around the readings y. They are x - ε now."""
+    K, T, sizes = (
+        np.asarray(arrays.get(f"choice.{name}", ()), float) for name in ("K", "T", "sizes")
+    )
+    if K.ndim != 2 or T.ndim != 2 or sizes.ndim != 1 or not n <= min(len(sizes), T.shape[1]):
+        raise ValueError("choice.K, choice.T or choice.sizes has the wrong shape")
+    with np.errstate(all="ignore"):  # what is not finite is refused later
+        length = ERROR_ROWS * np.abs(T[:, :n] * sizes[:n]).max(initial=0)
+        errors = np.pad(np.diag(length / sizes[:n]), ((0, 0), (T.shape[1], 0)))
+    arrays["choice.K"] = np.hstack([K, -K[:, :n]])
+    arrays["choice.T"] = np.vstack([np.hstack([T, -T[:, :n]]), errors, -errors])
 
 
 _MIGRATIONS: dict[int, Callable[[Arrays], None]] = {1: _to_version_2}

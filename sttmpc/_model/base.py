@@ -40,7 +40,7 @@ class Model:
         """Return the discrete plant (A, B, Cy) for these values, by default the middle ones.
 
         Dead times are further states after the first n: the past inputs, newest first. Cy gives
-        the outputs of the system that the model was made from, or else the first n states.
+        the readings.
         """
         raise NotImplementedError
 

@@ -20,6 +20,7 @@ from sttmpc._text import printable, quoted
 
 MOST_SIGNALS = 20  # disturbances, and further signals z
 VARYING = ("A", "B", "E", "Cz", "Dz")  # the matrices that may depend on the parameters
+_KEYWORDS = {"sensors": "Cy"}  # here "Cy" is a system's own, for which the keyword may stand in
 _NUDGES = (0, 1e-12, 1e-9, 1e-6)
 _SAME = 1e-7  # relative; a linearisation by differences is no more exact
 
@@ -95,14 +96,14 @@ class Equations:
         matrices = self.system.matrices | given
         self.shapes = _shapes(matrices)
         self.written = {
-            name: Written(name, value, self.shapes[name], ranges)
+            name: Written(_KEYWORDS.get(name, name), value, self.shapes[name], ranges)
             for name, value in matrices.items()
             if not is_function or name in given
         }
         self._first = self._checked(self.system) if is_function else {}
 
     def constant(self, name: str) -> Array | None:
-        """Return C, Cy or Dy, if there is one."""
+        """Return C, Cy, Dy or the sensors, if there is one."""
         if name not in self.written:
             return None if name not in self._first else _snapped(self._first[name])
         parts = np.array([0 * self._generic, self._generic, 1 - self._generic])
@@ -175,7 +176,7 @@ def _spread_zero(value: Any, shape: tuple[int, int]) -> Any:
 
 
 def _not_constant(name: str) -> ValueError:
-    shown = {"Cy": "The system's C", "Dy": "The system's D"}.get(name, name)
+    shown = {"Cy": "The system's C", "Dy": "The system's D", **_KEYWORDS}.get(name, name)
     return ValueError(
         f"{shown} depends on the parameters, but outputs need to be known. Choose states in which "
         "it is constant, as a transfer function gets them; a limit may go on Cz and Dz instead."
@@ -190,7 +191,10 @@ def _shapes(matrices: dict[str, Any]) -> dict[str, tuple[int, int]]:
     def shape(name: str, rows: int | None, columns: int | None, most: int) -> tuple[int, int]:
         if name not in matrices:
             return rows or 0, columns or 0
-        found = check.shape(name, matrices[name])
+        found, name = (
+            check.shape(_KEYWORDS.get(name, name), matrices[name]),
+            _KEYWORDS.get(name, name),
+        )
         if len(found) < 2:
             is_row = rows == 1 or (rows is None and columns != 1)
             found = (1, math.prod(found)) if is_row else (math.prod(found), 1)
@@ -214,6 +218,7 @@ def _shapes(matrices: dict[str, Any]) -> dict[str, tuple[int, int]]:
         "Cz": (signals, n),
         "Dz": shape("Dz", signals, m, m),
         "C": shape("C", None, n, MOST_STATES),
+        "sensors": shape("sensors", None, n, MOST_STATES),
         "Cy": (outputs, n),
         "Dy": (outputs, m),
     }

@@ -17,6 +17,7 @@ from sttmpc._model.ranges import Ranges, check_ranges
 from sttmpc._model.sampling import Sampler, ZeroOrderHold, check_dead_time, whole_steps
 from sttmpc._problem.limits import bound_vector
 from sttmpc._problem.names import Names, check_labels
+from sttmpc._problem.plant import check_outputs
 from sttmpc._problem.prior import size_vector
 
 
@@ -29,6 +30,7 @@ def model(
     E: Any = None,
     parameters: Mapping[str, Any] | None = None,
     discrete: bool = False,
+    Cy: Any = None,
     C: Any = None,
     Cz: Any = None,
     Dz: Any = None,
@@ -47,14 +49,14 @@ def model(
     """Describe a plant by its equations, and by the ranges of its physical parameters.
 
     The plant is dx/dt = A (x - x_op) + B (u - u_op) + E (d - d_op), with u and d held between
-    samples. Its whole state is measured.
+    samples. The sensors read y = Cy x + e.
 
     Parameters
     ----------
     system : system or function
         In place of A and B: a state-space system or a transfer function, of python-control or
-        SciPy. Or a function that takes the parameters by name, and returns such a system, a pair
-        (A, B), or a dict of the matrices below.
+        SciPy, whose outputs are the readings. Or a function that takes the parameters by name,
+        and returns such a system, a pair (A, B), or a dict of the matrices below.
     dt : float
         The sampling time in seconds. A discrete system may bring its own.
     A, B, E : array_like, shapes (n, n), (n, m) and (n, disturbances)
@@ -64,12 +66,14 @@ def model(
         Name → (low, high), or a number for a known one.
     discrete : bool
         Whether the matrices give the next state in place of dx/dt.
+    Cy : array_like, shape (readings, n)
+        The sensors. By default the system's outputs, and else the whole state.
     C : array_like, shape (outputs, n)
-        The outputs that a reference is for. By default those of the system, and else the state.
+        The outputs that a reference is for. By default those of the system, and else the readings.
     Cz, Dz : array_like, shapes (signals, n) and (signals, m)
         Further signals z = Cz x + Dz u to put limits on. They may depend on the parameters.
     e_max : array_like
-        A bound on the error of each measured state.
+        A bound on the error of each reading.
     d_max : array_like
         How far each disturbance gets from `d_op`.
     d_rate : array_like
@@ -97,9 +101,8 @@ def model(
     ranges = check_ranges(parameters)
     if isinstance(system, Model):
         raise TypeError("system is a Model already. Pass it to design.")
-    equations = Equations(
-        system, {name: given[name] for name in ("A", "B", "E", "C", "Cz", "Dz")}, ranges
-    )
+    written = {name: given[name] for name in ("A", "B", "E", "C", "Cz", "Dz")}
+    equations = Equations(system, written | {"sensors": Cy}, ranges)
     period, is_discrete = _time_base(equations.system.period, dt, check.flag("discrete", discrete))
     delays = check_dead_time(dead_time, equations)
     if is_discrete:
@@ -109,9 +112,26 @@ def model(
     for name, labels in zip(("states", "inputs", "outputs"), equations.system.labels, strict=True):
         is_replaced = given[name] is not None or (name == "outputs" and C is not None)
         given[name] = given[name] if is_replaced else labels
-    plain = {"C": "C", "system_C": "Cy", "system_D": "Dy"}
-    plain_keywords = {key: equations.constant(name) for key, name in plain.items()}
-    return assemble(sampler, ranges, given | {"dt": period}, plain_keywords | {"e_max": e_max})
+    return assemble(sampler, ranges, given | {"dt": period}, _outputs(equations) | {"e_max": e_max})
+
+
+def _outputs(equations: Equations) -> dict[str, Array | None]:
+    """Return the sensors, and the outputs that a reference is for."""
+    C, system_C, D, Cy = map(equations.constant, ("C", "Cy", "Dy", "sensors"))
+    if Cy is None and system_C is not None:
+        if D is not None and D.any():
+            raise ValueError(
+                "The system's D is not zero, so a reading would depend on the very input that is "
+                "computed from it. Add the sensor's or the actuator's lag, or give Cy for sensors "
+                "that read only states."
+            )
+        Cy = None if np.array_equal(system_C, np.eye(system_C.shape[1])) else system_C
+    return {
+        "C": Cy if C is None and system_C is None else C,
+        "system_C": system_C,
+        "system_D": D,
+        "Cy": Cy,
+    }
 
 
 def assemble(
@@ -131,8 +151,10 @@ def assemble(
         for name, size in (("x_op", n), ("u_op", m), ("d_op", count))
     )
     plain = {name: check.array(name, value) for name, value in plain.items() if value is not None}
+    if "Cy" in plain:
+        plain["Cy"] = check_outputs("Cy", plain["Cy"], n)
     if "e_max" in plain:
-        plain["e_max"] = size_vector("e_max", plain["e_max"], n)
+        plain["e_max"] = size_vector("e_max", plain["e_max"], len(plain.get("Cy", x_op)))
     tracked: Array = plain.get("C", plain.get("system_C", np.eye(n)))
     sizes = {
         "states": n,

@@ -30,7 +30,7 @@ class PhysicalModel(Model):
     _d_op: Array
     _d_max: Array
     _d_rate: Array  # infinite for no bound
-    # Keywords of `design` that need no sampling: C, system_C, system_D, e_max and the like.
+    # Keywords of `design` that need no sampling: C, Cy, system_C, system_D, e_max and the like.
     _plain: dict[str, Array]
 
     def __post_init__(self) -> None:
@@ -45,7 +45,7 @@ class PhysicalModel(Model):
         dynamics = sampler(self._ranges.chosen(parameters)).dynamics[0]
         A, B, _ = np.hsplit(dynamics, [n, n + m * sampler.taps])
         A, B = with_past_inputs(A, B, sampler.delay, m)
-        return A, B, np.pad(self._plain.get("system_C", np.eye(n)), ((0, 0), (0, len(A) - n)))
+        return A, B, np.pad(self._plain.get("Cy", np.eye(n)), ((0, 0), (0, len(A) - n)))
 
     @cached_property
     def _points(self) -> Array:

@@ -27,6 +27,8 @@ class Curve:
     ref: Array | None = None
     steady: Array | None = None
     is_input: bool = False
+    readings: Array | None = None
+    bounds: tuple[Array, Array] | None = None  # that the controller had on it
 
 
 def curves_of(run: Run, states: Sequence[int]) -> dict[str, Curve]:
@@ -48,6 +50,7 @@ def curves_of(run: Run, states: Sequence[int]) -> dict[str, Curve]:
     if run.ref is not None:
         _add_outputs(curves, run, plant.goal_for(run.ref.shape[1]), run.ref)
     _add_limited(curves, run, limits)
+    _add_sensors(curves, run, states)
     for each in by_signal.values():
         curves |= each
     entries = [*map(names.state, range(plant.n)), *map(names.input, range(plant.m))]
@@ -85,6 +88,26 @@ def _add_limited(curves: dict[str, Curve], run: Run, limits: Limits) -> None:
             curve.low, curve.high = limits.y_min[k], limits.y_max[k]
     for k, values in enumerate(signals_z(run).T):
         curves[f"z[{k}]"] = Curve(values, limits.z_min[k], limits.z_max[k])
+
+
+def _add_sensors(curves: dict[str, Curve], run: Run, states: Sequence[int]) -> None:
+    """Give each state its bounds, and each reading to the curve of what it measures."""
+    plant = unpack(run.design).plant
+    if run.y is None or run.state_min is None or run.state_max is None:
+        return
+    for i in states:
+        curves[plant.names.state(i)].bounds = run.state_min[:, i], run.state_max[:, i]
+    measured = run.x @ plant.sensors.C.T
+    for j, label in enumerate(plant.reading_labels()):
+        if (state := plant.sensors.state_of(j)) is not None:
+            label = plant.names.state(state)
+        elif label not in curves or not np.allclose(
+            curves[label].values, measured[:, j], equal_nan=True
+        ):
+            label = f"{label} (sensor)" if label in curves else label
+            curves[label] = Curve(measured[:, j])
+        if label in curves and curves[label].readings is None:
+            curves[label].readings = run.y[:, j]
 
 
 def _mixed(run: Run, limits: Limits) -> dict[str, Curve]:

@@ -29,13 +29,16 @@ def shadow(T: Array, alpha: Array, inside: Array, plane: list[int]) -> Array:
     from scipy.spatial import ConvexHull
 
     room = alpha - T @ inside
+    if room.min() < -1e-9 * np.abs(alpha).max():  # an estimate need not lie within the bounds
+        inside = _deepest(T, alpha, inside)
+        room = alpha - T @ inside
     size = room.max()
     if size <= 1e-12 * np.abs(alpha).max():
         return inside[None, plane]
     rows = T / np.maximum(room / size, 1e-4)[:, None]
     onto = np.eye(len(inside))[plane]
     if len(plane) == 1:
-        ends = _core.support(rows, np.vstack([-onto, onto])) * [-1, 1]
+        ends = _core.support(rows, np.vstack([-onto, onto]))[0] * [-1, 1]
         return np.asarray(inside[plane] + size * ends[:, None])
     normals = rows[:, plane]
     if len(inside) > 2:
@@ -43,11 +46,20 @@ def shadow(T: Array, alpha: Array, inside: Array, plane: list[int]) -> Array:
         shape = np.linalg.cholesky(onto @ np.linalg.inv(T.T @ T) @ onto.T)
         normals = circle(_DIRECTIONS) @ np.linalg.inv(shape)
         normals = np.vstack([normals, circle(4)])
-        normals /= _core.support(rows, normals @ onto)[:, None]
+        normals /= _core.support(rows, normals @ onto)[0][:, None]
     # The corners of {p : normals p <= 1} are the edges of the hull of the normals.
     edges = ConvexHull(normals).equations
     edges = edges[np.argsort(np.arctan2(edges[:, 1], edges[:, 0]))]
     return np.asarray(inside[plane] - size * edges[:, :2] / edges[:, 2:])
+
+
+def _deepest(T: Array, alpha: Array, otherwise: Array) -> Array:
+    """Return the z whose least room under T z <= alpha is the largest."""
+    from scipy.optimize import linprog
+
+    rows = np.column_stack([T, np.ones(len(T))])
+    found = linprog(-np.eye(rows.shape[1])[-1], rows, alpha, bounds=(None, None))
+    return otherwise if found.x is None else np.asarray(found.x[:-1])
 
 
 def edge_along(contains: Callable[[Array], bool], centre: Array, ray: Array, box: Array) -> Array:

@@ -76,7 +76,7 @@ def shade_plane(ax: Axes, limits: Limits, plane: list[int], at: Array | None = N
 
     A limit that involves further states is drawn only if `at` gives their values.
     """
-    F, G, _, bounds, _ = limits.rows
+    F, G, bounds = limits.rows.on_x, limits.rows.on_u, limits.rows.bounds
     others = np.delete(np.arange(F.shape[1]), plane)
     shown = ~G.any(axis=1) & F[:, plane].any(axis=1)
     if at is None:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MARKS = {"fallback": ("^", "C8"), "relaxed": ("X", "C3"), "bad_measurement": ("s", "C4")}
 _MOST_MARKS = 500
+_MOST_BAND_POINTS = 2000
 
 
 def plot_series(runs: Sequence[Run], ax: Any, states: Sequence[int]) -> Figure:
@@ -52,11 +53,43 @@ def _draw(ax: Axes, time: Array, curve: Curve, style: dict[str, Any]) -> None:
         ax.plot(*thin(time, values), **options)
 
     line(curve.values, linewidth=1.3, marker="o" if len(time) == 1 else None, **style)
+    if curve.readings is not None:
+        dots = {"linestyle": "none", "marker": ".", "markersize": 2.5, "zorder": 1.5}
+        line(curve.readings, color="0.45", label="readings", **dots)
+    if curve.bounds is not None:
+        _draw_bounds(ax, time, curve, style["color"])
     if curve.steady is not None:
         color = "C1" if style["label"] is None else style["color"]
         line(curve.steady, color=color, linestyle=":", linewidth=1.3, label="steady state")
     if curve.ref is not None:
         line(curve.ref, color="k", linestyle="--", linewidth=0.9, label="reference")
+
+
+def _draw_bounds(ax: Axes, time: Array, curve: Curve, color: Any) -> None:
+    """Shade the bounds. Where they are far wider than usual, they run off the panel."""
+    assert curve.bounds is not None
+    starts = np.unique(np.linspace(0, len(time) - 1, _MOST_BAND_POINTS).astype(int))
+    low, high = np.fmin.reduceat(curve.bounds[0], starts), np.fmax.reduceat(curve.bounds[1], starts)
+    is_known = np.isfinite(low) & np.isfinite(high)
+    known = curve.values[np.isfinite(curve.values)]
+    if not is_known.any() or not len(known):
+        return
+    widths = (high - low)[is_known]
+    is_usual = is_known & (high - low <= max(np.ptp(known), 3 * np.median(widths)))
+    before = ax.dataLim.frozen()
+    ax.fill_between(
+        time[starts],
+        low,
+        high,
+        is_known,
+        color=color,
+        alpha=0.2,
+        linewidth=0,
+        label="bounds on the state",
+    )
+    ax.dataLim.set(before)
+    ax.update_datalim([(time[0], low[is_usual].min()), (time[0], high[is_usual].max())])
+    ax.autoscale_view()
 
 
 def _mark_statuses(ax: Axes, time: Array, u: Array, run: Run) -> None:

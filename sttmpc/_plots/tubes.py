@@ -29,16 +29,22 @@ class Tubes:
         assert run._plans is not None and run._levels is not None
         scaled, certificate = unpack(run.design).scaled, unpack(run.design).certificate
         plant = scaled.plant
-        z = scaled.state(run.x[t], run._u0)
-        past = (run.u[:t][::-1][: scaled.layout.past_inputs] - plant.u_op) / scaled.u_scale
-        z[scaled.states : scaled.states + past.size] = past.ravel()
+        if run._plan_starts is not None and run._plan_bounds is not None:
+            z, first = run._plan_starts[t], run._plan_bounds[t]
+        else:
+            z = scaled.state(run.x[t], run._u0)
+            past = (run.u[:t][::-1][: scaled.layout.past_inputs] - plant.u_op) / scaled.u_scale
+            z[scaled.states : scaled.states + past.size] = past.ravel()
+            first = certificate.T @ z
         plan = run._plans[t] / scaled.u_scale
-        if scaled.e.any():  # the plan started from a measured state, which the run does not hold
+        if (
+            run._plan_starts is None and not plant.is_exact
+        ):  # a file of version 1 lacks the readings
             plan[0] = (run.u[t] - plant.u_op) / scaled.u_scale - certificate.K @ z
         self.analysis.set_box(scaled.phi(run.theta_min[t]), scaled.phi(run.theta_max[t]))
-        alphas = self.analysis.sweep(z, plan, float(run._levels[t]))
+        alphas = self.analysis.sweep(first, plan, float(run._levels[t]))
 
-        # The estimated plant's path is inside every cross-section.
+        # The estimated plant's path is inside every cross-section, if it starts inside.
         model = scaled.base + np.tensordot(scaled.phi(run.theta[t]), scaled.bases, 1)
         found = []
         for v, alpha in zip(plan[:count], alphas[1:], strict=False):

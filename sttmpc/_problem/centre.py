@@ -46,7 +46,7 @@ def find_centre(problem: Problem) -> Array:
     plant, rows = problem.plant, problem.limits.rows
     room, spans, sizes = rows.room(plant.op), _spans(problem), rough_sizes(problem)
     steady = sizes[:, None] * _steady_states(problem, sizes)
-    slopes, left = rows.at_rest @ steady, room - np.abs(rows.on_x) @ plant.e_max
+    slopes, left = rows.at_rest @ steady, room - rows.errors
     spans = np.where(spans > 0, spans, np.abs(rows.at_rest) @ sizes)
     slopes, left = slopes / spans[:, None], left / spans
     slopes[np.abs(slopes) < _ROUNDING * 1e2] = 0
@@ -118,7 +118,7 @@ def _no_room(problem: Problem, slopes: Array, left: Array) -> str:
         if rest and _nearest_with_room(slopes[rest], left[rest]) is None:
             needed = rest
     names = " together with ".join(problem.limits.rows.names[i] for i in needed[:4])
-    margin = ", once e_max is allowed for" if problem.plant.e_max.any() else ""
+    margin = ", once e_max is allowed for" if problem.limits.rows.errors.any() else ""
     return (
         f"No steady state of the plant lies strictly inside the limit {names}{margin}. The "
         "controller needs one, with room on every side for the noise. Widen a limit, or check "

@@ -10,17 +10,28 @@ from sttmpc._checks import Array
 
 
 class Layout(NamedTuple):
-    """z = [x; u(t - 1); ...; u(t - past_inputs)]"""
+    """z = [x; u(t - 1); ...; u(t - past_inputs); ε]"""
 
     states: int  # the plant's own
     readings: int  # the numbers that a step is given by the sensors
     inputs: int
     delay: int  # the steps until an input has acted in full
     past_inputs: int  # kept for the delay, and for limits on an input's change
+    errors: int = 0  # of the signals that are fed back, unless the state is measured exactly
 
     @property
     def size(self) -> int:
-        return self.states + self.past_inputs * self.inputs
+        return self.states + self.past_inputs * self.inputs + self.errors
+
+    @property
+    def past(self) -> slice:
+        """Where the past inputs are."""
+        return slice(self.states, self.size - self.errors)
+
+    @property
+    def error(self) -> slice:
+        """Where ε is."""
+        return slice(self.size - self.errors, self.size)
 
     @property
     def own(self) -> slice:
@@ -34,4 +45,4 @@ class Layout(NamedTuple):
 
     def at_rest(self, x: Array, u: Array) -> Array:
         """Return z for the state x, before which every input was u."""
-        return np.append(x, np.tile(u, self.past_inputs))
+        return np.concatenate([x, np.tile(u, self.past_inputs), np.zeros(self.errors)])

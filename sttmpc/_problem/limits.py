@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     on_before: Array
     bounds: Array
     names: list[str]
+    errors: Array  # what the sensors may add to a limit that is on the readings
 
     @property
     def at_rest(self) -> Array:
@@ -69,8 +70,9 @@ class Limits:
     def rows(self) -> Rows:
         n, m = len(self.x_min), len(self.u_min)
         none = np.zeros(m)
-        normals, bounds, names = [], [], []
-        for normal, bound, name in self._on_signals():
+        normals, bounds, names, errors = [], [], [], []
+        for normal, bound, name, error in self._on_signals():
+            errors.append(error)
             normals.append(np.append(normal, none))
             bounds.append(bound)
             names.append(name)
@@ -91,10 +93,18 @@ class Limits:
                 )
                 names.append(f"{signal} <= {self.du_max[i]:g} (du_max)")
         on_x, on_u, on_before = np.hsplit(np.reshape(normals, (len(names), n + 2 * m)), [n, n + m])
-        return Rows(on_x, on_u, on_before, np.array(bounds, dtype=float), names)
+        margins = np.append(errors, np.zeros(len(names) - len(errors)))
+        return Rows(on_x, on_u, on_before, np.array(bounds, dtype=float), names, margins)
 
-    def _on_signals(self) -> Iterator[tuple[Array, float, str]]:
-        """Yield each finite side of x, u, y and z as a row on [x; u], its bound and its name."""
+    def _y_error(self, index: int) -> float:
+        """Return the error of a limited output that is a reading, or a sum of states' readings."""
+        plant, row = self.plant, self.y_rows[index, : self.plant.n]
+        if plant.sensors.is_state:
+            return float(np.abs(row) @ plant.e_max)
+        return float(plant.e_max[index])
+
+    def _on_signals(self) -> Iterator[tuple[Array, float, str, float]]:
+        """Yield each finite side of x, u, y and z: a row on [x; u], its bound, name and error."""
         plant = self.plant
         on_x, on_u = np.split(np.eye(plant.n + plant.m), [plant.n])
         rows = {"x": on_x, "u": on_u, "y": self.y_rows, "z": plant.z_rows}
@@ -102,17 +112,16 @@ class Limits:
             bounds = getattr(self, f"{symbol}_{side}")
             sign, relation = (1, "<=") if side == "max" else (-1, ">=")
             for i in np.flatnonzero(np.isfinite(bounds)).tolist():
-                label = (
-                    plant.names.in_text(symbol, i) if symbol != "y" else _quoted(self.y_label(i))
-                )
+                label = plant.names.in_text(symbol, i) if symbol != "y" else quoted(self.y_label(i))
                 name = f"{label} {relation} {bounds[i]:g} ({symbol}_{side})"
                 own = rows[symbol][plant.z_of_row == i] if symbol == "z" else rows[symbol][[i]]
                 if not own.any() and sign * bounds[i] <= 0:
                     raise ValueError(
                         f"The limit {printable(name)} is on a signal that is always zero."
                     )
+                error = self._y_error(i) if symbol == "y" else 0.0
                 for row in _strictest(own[own.any(axis=1)], sign * bounds[i]):
-                    yield sign * row, sign * bounds[i], name
+                    yield sign * row, sign * bounds[i], name, error
 
     def input_fields(self) -> dict[str, Array]:
         """Return the ranges and rates to which the core clips every input, whatever its status."""
@@ -122,7 +131,7 @@ class Limits:
         }
 
 
-def _quoted(label: str) -> str:
+def quoted(label: str) -> str:
     return label if re.fullmatch(r"[xy]\[\d+\]", label) else f'"{label}"'
 
 
@@ -161,12 +170,14 @@ def check_limits(plant: Plant, given: dict[str, Any]) -> Limits:
 
 
 def _limited_outputs(plant: Plant, given: dict[str, Any]) -> Array:
-    """Return what y_min and y_max are for: a system's outputs, or the readings, or else C x."""
+    """Return what y_min and y_max are for: the readings, or else a system's outputs or C x."""
     if given.get("y_rows") is not None:
         return optional_rows(given, "y_rows", plant.n + plant.m, MOST_ROWS)
     sides = [name for name in ("y_min", "y_max") if given.get(name) is not None]
     if not sides:
         return np.zeros((0, plant.n + plant.m))
+    if not plant.sensors.is_state:
+        return np.hstack(plant.sensors)
     length = max(math.prod(check.shape(name, given[name])) for name in sides)
     outputs = system_outputs(given, plant.n, plant.m) or plant.outputs
     if length == plant.n > 1 and (outputs.size != length or outputs.C is plant.C):

@@ -51,7 +51,8 @@ class Outputs(NamedTuple):
 class Plant:
     """x⁺ - x_op = A(θ) (x - x_op) + B(θ) (u - u_op) + bias + w, where u acts after `delay` steps.
 
-    The fields are named as the keywords of `design` are, with defaults filled in.
+    The sensors read Cy x + e. The fields are named as the keywords of `design` and `model` are,
+    with defaults filled in.
     """
 
     prior: Prior
@@ -69,6 +70,7 @@ class Plant:
     names: Names
     # The rest is for a plant from a model.
     model: PhysicalModel | None
+    Cy: Array | None  # None for the whole state
     taps: int  # B has columns for inputs of this many ages, from `delay` on
     remainder: Remainder
     z_rows: Array  # on [x; u]. Their convex hull holds the true rows of the signals z.
@@ -114,6 +116,24 @@ class Plant:
     def readings(self) -> int:
         """How many numbers the sensors give."""
         return len(self.e_max)
+
+    @cached_property
+    def sensors(self) -> Outputs:
+        C = np.eye(self.n) if self.Cy is None else self.Cy
+        return Outputs(C, np.zeros((len(C), self.m)))
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the readings are the state itself."""
+        return self.sensors.is_state and not self.e_max.any()
+
+    def reading_labels(self) -> list[str]:
+        """Return a label of its own for each reading: as an output, as a state, or by number."""
+        is_tracked = np.array_equal(self.sensors.C, self.outputs.C)
+        goal, count = self.outputs if is_tracked else self.sensors, range(self.readings)
+        is_named = self.names.state_names or self.names.output_names or self.Cy is None
+        labels = [self.output_label(goal, j) if is_named else f"y[{j}]" for j in count]
+        return [each if labels.count(each) == 1 else f"y[{j}]" for j, each in enumerate(labels)]
 
     @property
     def d_max(self) -> Array:
@@ -162,7 +182,7 @@ def check_plant(given: dict[str, Any]) -> Plant:
         check.vector(name, 0 if given[name] is None else given[name], size, spread=True)
         for name, size in (("x_op", n), ("u_op", m))
     )
-    C = None if given["C"] is None else _outputs(given["C"], n)
+    C, Cy = (None if given.get(k) is None else check_outputs(k, given[k], n) for k in ("C", "Cy"))
     system = system_outputs(given, n, m) if C is None else None
     outputs = len(C) if C is not None else system.size if system else n
     model, z_rows = given.get("model"), optional_rows(given, "z_rows", n + m, 2000)
@@ -176,7 +196,7 @@ def check_plant(given: dict[str, Any]) -> Plant:
         u_op=u_op,
         sigma=sigma,
         w_max=w_max,
-        e_max=size_vector("e_max", given["e_max"], n),
+        e_max=size_vector("e_max", given["e_max"], n if Cy is None else len(Cy)),
         delay=check.whole("delay", 0 if given["delay"] is None else given["delay"], 0),
         dt=None if given["dt"] is None else check.number("dt", given["dt"], 0),
         C=C,
@@ -184,6 +204,7 @@ def check_plant(given: dict[str, Any]) -> Plant:
         system_D=system.D if system else None,
         names=Names(*labels),
         model=model,
+        Cy=Cy,
         taps=taps,
         remainder=check_remainder(given, n, n + m * taps),
         z_rows=z_rows,
@@ -207,13 +228,16 @@ def check_matrices(A: Any, B: Any, taps: int = 1) -> tuple[Array, Array]:
     return A, check.matrix("B", B, n, m)
 
 
-def _outputs(value: Any, n: int) -> Array:
-    rows = check.matrix_shape("C", value, None, n)[0]
+def check_outputs(name: str, value: Any, n: int) -> Array:
+    """Return C or Cy."""
+    rows = check.matrix_shape(name, value, None, n)[0]
     if not 1 <= rows <= MOST_STATES:
-        raise ValueError(f"C has {rows:,} rows; it needs from 1 to {MOST_STATES}, one an output.")
-    C = check.matrix("C", value, rows, n)
+        raise ValueError(
+            f"{name} has {rows:,} rows; it needs from 1 to {MOST_STATES}, one an output."
+        )
+    C = check.matrix(name, value, rows, n)
     for i in np.flatnonzero(~C.any(axis=1)):
-        raise ValueError(f"Row {i} of C is zero, so no state moves that output. Leave it out.")
+        raise ValueError(f"Row {i} of {name} is zero, so no state moves that output. Leave it out.")
     return C
 
 

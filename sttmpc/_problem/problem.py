@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from sttmpc._problem.prior import size_vector
 
 MOST_STEPS = 1000
 MOST_VARIABLES = 2000
+
+
+class Start(NamedTuple):
+    """The true state at the first step lies within `error` of `x`."""
+
+    x: Array
+    error: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +46,31 @@ class Problem:
     decay: float
     solver: str | None
     x0: Array | None
+    x0_error: Array | None
 
     @cached_property
     def layout(self) -> Layout:
         return _layout(self.plant, self.limits)
+
+    @property
+    def start(self) -> Start | None:
+        """What a controller is told of its start by default.
+
+        For a plant without Cy, x0 alone only names a state that it must be able to start from.
+        """
+        if self.x0 is None or (self.x0_error is None and self.plant.Cy is None):
+            return None
+        return Start(self.x0, np.zeros(self.plant.n) if self.x0_error is None else self.x0_error)
+
+    def check_start(self, x0: Any, x0_error: Any) -> Start | None:
+        """Return the start that these arguments describe, with the design's as the default."""
+        if x0 is None and x0_error is None:
+            return self.start
+        n = self.plant.n
+        x0 = self.x0 if x0 is None else check.vector("x0", x0, n)
+        error = _x0_error(self.x0_error if x0_error is None else x0_error, x0, n)
+        assert x0 is not None
+        return Start(x0, np.zeros(n) if error is None else error)
 
     def arguments(self) -> dict[str, Any]:
         """Return keywords from which `check_problem` makes this very problem again."""
@@ -65,8 +93,8 @@ def check_problem(given: dict[str, Any]) -> Problem:
 def _refuse_extremes(name: str, values: Array, given: dict[str, Any]) -> None:
     """Refuse sizes whose squares and quotients would leave the range of a float."""
     sizes = np.abs(values[np.isfinite(values)])
-    sets_a_scale = name in ("Q", "R", "B", "C", "F", "G") or name.endswith(("_min", "_max"))
-    if name in ("C", "F", "G"):
+    sets_a_scale = name in ("Q", "R", "B", "C", "Cy", "F", "G") or name.endswith(("_min", "_max"))
+    if name in ("C", "Cy", "F", "G"):
         sizes = np.abs(values).max(axis=1, initial=0)
     elif name in ("Q", "R", "B"):
         sizes = sizes.max(keepdims=True)
@@ -111,7 +139,14 @@ def _checked(given: dict[str, Any]) -> Problem:
         decay=check.number("decay", given["decay"], 0, closed=True),
         solver=None if given["solver"] is None else _solver(given["solver"]),
         x0=None if given["x0"] is None else check.vector("x0", given["x0"], n),
+        x0_error=_x0_error(given.get("x0_error"), given["x0"], n),
     )
+
+
+def _x0_error(value: Any, x0: Any, n: int) -> Array | None:
+    if value is not None and x0 is None:
+        raise TypeError("x0_error is given, but x0 is missing; it is the error of that state.")
+    return None if value is None else size_vector("x0_error", value, n)
 
 
 def _layout(plant: Plant, limits: Limits) -> Layout:

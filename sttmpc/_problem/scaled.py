@@ -1,8 +1,8 @@
 """The problem in the core's form: z⁺ = A(φ) z + B(φ) u + bias(φ) + w, and F z + G u <= b.
 
 States and inputs are scaled deviations from the operating point, and φ is θ mapped to [-1, 1].
-A delay or a rate limit adds past inputs to z, newest first. With measurement error, z is the
-measured state, which follows the same model under the noise w + e⁺ - A e.
+A delay or a rate limit adds past inputs to z, newest first. The sensors read y = C x + e, with each
+row of C scaled to a largest entry of 1.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from sttmpc._problem.problem import Problem
 from sttmpc._problem.units import typical_sizes
 
 MOST_VERTICES = 4096
+_LEAST_SEEN = 1e-6  # a singular value of C
+_LEAST_ERROR = 1e-6  # of the largest, by which a perfect sensor is weighed
 
 
 class Scaled:
@@ -46,7 +48,9 @@ class Scaled:
         self.Q = np.zeros((self.n, self.n))
         self.Q[layout.own, layout.own] = problem.Q * np.outer(self.x_scale, self.x_scale)
         self.R = problem.R * np.outer(self.u_scale, self.u_scale)
-        self.w, self.e = plant.w_max / self.x_scale, plant.e_max / self.x_scale
+        self.y_scale = (np.abs(plant.sensors.C) * self.x_scale).max(axis=1)
+        self.C = plant.sensors.C * self.x_scale / self.y_scale[:, None]
+        self.w, self.e = plant.w_max / self.x_scale, plant.e_max / self.y_scale
         self._set_model()
         self._set_limits()
 
@@ -61,6 +65,21 @@ class Scaled:
         plant = self.plant
         has_offsets = plant.model is not None or bool(plant.prior.bias_max.any())
         return plant.C is not None or has_offsets or self.is_off_centre
+
+    @cached_property
+    def sees_the_state(self) -> bool:
+        """Whether one set of readings bounds the whole state."""
+        return bool(np.linalg.matrix_rank(self.C, _LEAST_SEEN) == self.states)
+
+    @cached_property
+    def to_state(self) -> Array:
+        """The least-squares map from the readings to x."""
+        if self.plant.sensors.is_state:
+            return np.asarray(self.C)
+        weights = 1 / np.maximum(self.e / (self.e.max() or 1), _LEAST_ERROR)
+        is_redundant = len(self.C) > np.linalg.matrix_rank(self.C)
+        weights = weights if is_redundant else np.ones(len(weights))
+        return np.asarray(np.linalg.pinv(weights[:, None] * self.C) * weights)
 
     @property
     def holds_setpoints(self) -> bool:
@@ -77,6 +96,13 @@ class Scaled:
         u = np.zeros(self.m) if u0 is None else u0 - self.plant.u_op
         return np.asarray(self.layout.at_rest(x - self.plant.x_op, u) / self.z_scale)
 
+    def start_spread(self, T: Array) -> Array:
+        """Return how far above T z the bounds at the first step lie, for a start at z."""
+        start = self.problem.start
+        if start is None:
+            return np.zeros(len(T))
+        return np.asarray(np.abs(T[:, self.layout.own]) @ (start.error / self.x_scale))
+
     def phi(self, theta: Array) -> Array:
         """Map θ, or each row of it, to φ."""
         return np.asarray(((theta[..., self.index] - self.middle) / self.half).clip(-1, 1))
@@ -86,17 +112,23 @@ class Scaled:
         stacked = self.base + np.tensordot(phi, self.bases, 1)
         return stacked[..., : self.n], stacked[..., self.n : -1]
 
+    def on_next_x(self, T: Array) -> Array:
+        """Return how each row of T weighs what is added to x⁺."""
+        return T[:, self.layout.own]
+
     def noise_along(self, T: Array) -> Array:
-        """Return the most that w + e⁺ - A e adds to each row of T."""
-        own, rows = self.layout.own, T[:, self.layout.own]
-        reach = np.abs(rows) @ (self.w + self.e)
-        if self.e.any():
-            for part in (self.base, *self.bases):
-                reach += np.abs(rows @ part[own, own]) @ self.e
+        """Return the most that the noise adds to each row of T."""
+        rows = self.on_next_x(T)
+        reach = np.abs(rows) @ self.w
         if not (remainder := self.plant.remainder).is_empty:
             reach += remainder.noise_along(rows / self.x_scale)
-            reach += self.curvature_along(T) @ np.abs(self.curved[:, own]) @ self.e
         return np.asarray(reach)
+
+    @cached_property
+    def noise_basis(self) -> Array:
+        """Columns whose sums, with weights from -1 to 1, hold all noise on z⁺."""
+        on_x = np.vstack([np.diag(self.w), self.plant.remainder.noise_basis / self.x_scale])
+        return np.asarray(self.on_next_x(np.eye(self.n)) @ on_x[on_x.any(axis=1)].T)
 
     @cached_property
     def curved(self) -> Array:
@@ -105,11 +137,11 @@ class Scaled:
 
     def curvature_along(self, T: Array) -> Array:
         """Return the most that each curved signal adds to each row of T, for a magnitude of 1."""
-        return self.plant.remainder.curvature_along(T[:, self.layout.own] / self.x_scale)
+        return self.plant.remainder.curvature_along(self.on_next_x(T) / self.x_scale)
 
     @cached_property
     def disturbance(self) -> Array:
-        """A bound on each entry of all that is added to z at the centre: noise, error and θ."""
+        """A bound on each entry of all that is added to z at the centre: noise and θ."""
         centre, unit = np.append(self.z_centre, self.u_centre), np.eye(self.n)
         from_theta = np.abs(self.bases @ np.append(centre, 1)).sum(0)
         from_curvature = self.curvature_along(unit) @ np.abs(self.curved @ centre)
@@ -226,6 +258,8 @@ class Scaled:
 
         wide = np.flatnonzero(half > 0)
         labels = _groups(np.vstack([bases.any(axis=2).T, faces != 0])[:, wide])
+        if self.plant.model is not None and not self.plant.is_exact:
+            labels[:] = 0  # a filter mixes the equations
         order = np.argsort(labels, kind="stable")
         self.index = wide[order]  # of each φ in θ
         self.group = np.unique(labels, return_inverse=True)[1][order]
@@ -234,14 +268,18 @@ class Scaled:
         self.varying = self.bases[..., :-1].any(axis=(1, 2)) | self.faces.any(axis=0)
         self.phi0 = self.phi(prior.theta0)
 
+    def reading_errors(self) -> Array:
+        """Return what each limit keeps in hand for the sensors' errors."""
+        return self.problem.limits.rows.errors
+
     def _set_limits(self) -> None:
         rows, layout = self.problem.limits.rows, self.layout
-        error = np.abs(rows.on_x) @ self.plant.e_max
+        error = self.reading_errors()
         left = (self.room - error)[:, None]
         for i in np.flatnonzero(left <= 0):
             raise DesignError(
                 f"The measurement error alone can break the limit {rows.names[i]}. Widen that "
-                "limit, or use a sensor with a smaller e_max."
+                f"limit, or use a sensor whose e_max is well below {self.room[i]:.3g}."
             )
         self.F = np.zeros((len(left), self.n))
         self.F[:, layout.own] = rows.on_x * self.x_scale / left

@@ -33,7 +33,8 @@ def typical_sizes(problem: Problem, room: Array) -> Array:
     u = _merge(u, _inverse((from_inputs / x[:, None]).max(axis=0)))
     u = np.where(np.isfinite(u), u, np.diag(problem.R) ** -0.5)
 
-    disturbance = plant.w_max + plant.e_max + plant.prior.bias_max
+    errors = plant.e_max if plant.sensors.is_state else 0
+    disturbance = plant.w_max + errors + plant.prior.bias_max
     disturbance += plant.remainder.noise_along(np.eye(n))
     disturbance += plant.prior.constant_max @ np.abs(plant.prior.constant_basis)
     reached = from_inputs @ u + len(powers) * from_states @ disturbance

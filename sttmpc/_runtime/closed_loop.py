@@ -15,9 +15,11 @@ from sttmpc._design.diagnosis import explain_start
 from sttmpc._design.result import Design, unpack
 from sttmpc._errors import InfeasibleError
 from sttmpc._problem.plant import Plant
+from sttmpc._problem.problem import Problem, Start
 from sttmpc._runtime.controller import Controller, Status, core_of, new_controller
 from sttmpc._runtime.recorder import Recorder
 from sttmpc._runtime.run import Run
+from sttmpc._runtime.signals import usual_groups
 from sttmpc._runtime.truth import Truth, model_width, physical_thetas
 
 
@@ -30,13 +32,26 @@ class Experiment(NamedTuple):
     ref: Array | None  # one row, or one for each step
     noise: Array | None = None  # by default it is drawn
     disturbance: Array | None = None  # less d_op, one row or one for each step; likewise
+    x0_error: Array | None = None  # as the controller is told it
 
-    def fields(self, plant: Plant) -> dict[str, Any]:
+    def claim(self, problem: Problem) -> Start | None:
+        """Return what the controller is told of x0: the design's own claim, if that is true."""
+        own = problem.start
+        if self.x0_error is None and own is not None and (abs(self.x0 - own.x) <= own.error).all():
+            return own
+        if self.x0_error is None and own is None and problem.plant.Cy is None:
+            return None  # the first reading tells
+        return problem.check_start(self.x0, self.x0_error)
+
+    def fields(self, problem: Problem) -> dict[str, Any]:
         """Return what the core's Experiment reads."""
+        plant, claim = problem.plant, self.claim(problem)
         rates = np.zeros(0) if plant.model is None else plant.model._d_rate
         return {
             "x0": self.x0,
             "u0": self.u0,
+            "claim": () if claim is None else np.append(*claim),
+            "Cy": () if plant.Cy is None else plant.Cy,
             "steps": self.steps,
             "ref": () if self.ref is None else self.ref,
             "ref_size": plant.outputs.size if self.ref is None else self.ref.shape[1],
@@ -61,11 +76,11 @@ class Seeds(NamedTuple):
 
 def can_start(d: Design, experiment: Experiment) -> bool:
     """Say whether the first step has the guarantee, by making it."""
-    c, ref = new_controller(d, 0, experiment.u0), experiment.ref
-    core_of(c).stepper()(
-        experiment.x0, None, ref[0] if ref is not None and len(ref) else None, None
-    )
-    return c.status != Status.RELAXED
+    problem, x0, ref = unpack(d).problem, experiment.x0, experiment.ref
+    c = new_controller(d, 0, experiment.u0, experiment.claim(problem))
+    readings = x0 if problem.plant.Cy is None else problem.plant.Cy @ x0
+    core_of(c).stepper()(readings, None, ref[0] if ref is not None and len(ref) else None, None)
+    return c.status in (Status.OPTIMAL, Status.FALLBACK)
 
 
 def start_error(d: Design, experiment: Experiment) -> InfeasibleError:
@@ -79,15 +94,15 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
     """Return the run. If `strict`, raise InfeasibleError where the first step is relaxed."""
     certified, ref = unpack(d), experiment.ref
     plant = certified.plant
-    groups = ["simulation", "readings", "plans"] + ["reference"] * (ref is not None)
+    groups = ["simulation", *usual_groups(plant)] + ["reference"] * (ref is not None)
     groups += ["disturbances"] * (len(plant.d_max) > 0 and truth.function is None)
     groups += ["tracking"] * (certified.scaled.tracks or ref is not None)
     recorder = Recorder(d, experiment.steps, groups, 0 if ref is None else ref.shape[1])
-    c = new_controller(d, seeds.excitation, experiment.u0)
+    c = new_controller(d, seeds.excitation, experiment.u0, None)
     models = np.zeros((1, plant.n, model_width(plant))) if truth.models is None else truth.models
     has_started = _core.run_closed_loop(
         core_of(c),
-        experiment.fields(plant),
+        experiment.fields(certified.problem),
         models.reshape(len(models), -1),
         np.zeros(0) if truth.first_disturbance is None else truth.first_disturbance,
         seeds.seed,

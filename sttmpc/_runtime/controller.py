@@ -18,6 +18,8 @@ from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
 from sttmpc._model.base import Model
 from sttmpc._model.learned import Estimate, estimates, narrowed
+from sttmpc._problem.plant import Plant
+from sttmpc._problem.problem import Start
 from sttmpc._runtime.full_qp import full_qp, solve_full_qp
 from sttmpc._runtime.references import reference_size
 from sttmpc._text import counted, printable
@@ -31,14 +33,14 @@ class Status(enum.StrEnum):
     OPTIMAL
         The best plan for the newest parameter set. The guarantee holds.
     FALLBACK
-        A safe plan that may not be the best: one for an earlier, larger set, or one taken when
-        the solver ran long. The guarantee holds.
+        A safe plan that may not be the best: one for an earlier, larger set, one taken when the
+        solver ran long, or one that allows for a missing reading. The guarantee holds.
     RELAXED
         No robust plan was found. The input is the best effort to follow the reference, and state
         limits may be broken.
     BAD_MEASUREMENT
-        x was not finite, so the last plan goes on; or an unknown input has yet to act. Nothing is
-        learned, and there is no guarantee.
+        Readings are missing beyond what the tube allows for, or contradict what is known; or an
+        unknown input has yet to act. The input is the best effort, and there is no guarantee.
     """
 
     OPTIMAL = "optimal"
@@ -48,6 +50,14 @@ class Status(enum.StrEnum):
 
 
 STATUSES = tuple(Status)  # in the order of the core's codes
+
+
+class _LeftOut:
+    def __repr__(self) -> str:
+        return "..."
+
+
+_LEFT_OUT: Any = _LeftOut()  # None is a missing reading
 
 
 class SteadyState(NamedTuple):
@@ -74,11 +84,12 @@ class Controller:
 
     def step(
         self,
-        x: ArrayLike,
+        y: ArrayLike = _LEFT_OUT,
         *,
         u_applied: ArrayLike | None = None,
         ref: ArrayLike | None = None,
         out: Array | None = None,
+        x: ArrayLike = _LEFT_OUT,
     ) -> Array:
         """Learn from the last transition, and return the next input.
 
@@ -87,8 +98,9 @@ class Controller:
 
         Parameters
         ----------
-        x : array_like, shape (n,)
-            The measured state.
+        y : array_like, shape (readings,)
+            The sensors' readings: the state, unless the model has `Cy`. NaN is a missing one. It
+            may be called `x`.
         u_applied : array_like, shape (m,)
             What was really sent to the plant in place of the last step's input, if that differed.
             With a `delay` it is still that input, which has yet to act. NaN says that it is
@@ -103,15 +115,17 @@ class Controller:
         -------
         ndarray, shape (m,)
         """
-        if self._solver is None:
-            u = self._step(x, u_applied, ref, out)
+        if self._solver is None and x is _LEFT_OUT:
+            u = self._step(y, u_applied, ref, out)
             if u is not None:
                 return u
-        return self._checked_step(x, u_applied, ref, out)
+        if (x is _LEFT_OUT) == (y is _LEFT_OUT):
+            raise TypeError("step needs the readings once: as its first argument, y or x.")
+        return self._checked_step(x if y is _LEFT_OUT else y, u_applied, ref, out)
 
     def _checked_step(self, x: Any, u_applied: Any, ref: Any, out: Array | None) -> Array:
         plant = unpack(self._design).plant
-        x = _reading("x", x, plant.readings)
+        x = check_readings("x" if plant.Cy is None else "y", x, plant)
         if u_applied is not None:
             u_applied = _reading("u_applied", u_applied, plant.m)
         if ref is not None:
@@ -185,6 +199,21 @@ class Controller:
         return narrowed(unpack(self._design).plant, *self._core.knowledge())
 
     @property
+    def state(self) -> Array:
+        """The estimate of the state at the last step, shape (n,). It lies within its bounds."""
+        return np.asarray(self._core.state()[0])
+
+    @property
+    def state_min(self) -> Array:
+        """The lower corner of a box that holds the true state; -inf where none is known."""
+        return np.asarray(self._core.state()[1])
+
+    @property
+    def state_max(self) -> Array:
+        """The upper corner of that box."""
+        return np.asarray(self._core.state()[2])
+
+    @property
     def v(self) -> Array:
         """The last plan, shape (N, m): u - u_op = K (x - x_op) + v."""
         return self._core.plan()[:-1]
@@ -204,7 +233,7 @@ class Controller:
 
     @property
     def outliers(self) -> int:
-        """How many transitions no plant of the prior explains. They are not learned from."""
+        """In how many steps the readings contradicted the assumptions. They teach nothing."""
         return self._core.outliers()
 
     def qp(self, *, sparse: bool | None = None) -> tuple[Any, Array, Any, Array]:
@@ -243,6 +272,8 @@ def controller(
     d: Design,
     seed: int | None = None,
     *,
+    x0: ArrayLike | None = None,
+    x0_error: ArrayLike | None = None,
     u0: ArrayLike | None = None,
     max_iterations: int | None = None,
 ) -> Controller:
@@ -253,6 +284,9 @@ def controller(
     d : Design
     seed : int
         For the excitation. The same seed gives the same inputs.
+    x0, x0_error : array_like, shape (n,)
+        The true state at the first step lies within `x0_error` of `x0`. By default the design's.
+        With no `x0` in either, a plant with unmeasured states is taken to be at rest.
     u0 : array_like, shape (m,)
         The input that the plant has had until now. It is what a `delay` still holds, and what
         `du_max` is measured from at the first step. By default `u_op`.
@@ -276,14 +310,19 @@ def controller(
     """
     before = unpack(d).plant.check_u0(u0)
     most = -1 if max_iterations is None else check.whole("max_iterations", max_iterations, 0, 10**9)
-    return new_controller(d, check_seed(seed), before, most)
+    start = unpack(d).problem.check_start(x0, x0_error)
+    return new_controller(d, check_seed(seed), before, start, most)
 
 
-def new_controller(d: Design, seed: int, u0: Array, max_iterations: int = -1) -> Controller:
+def new_controller(
+    d: Design, seed: int, u0: Array, start: Start | None, max_iterations: int = -1
+) -> Controller:
     """Do as `controller`, for arguments that are checked."""
     core = unpack(d).new_core()
     core.configure(seed, max_iterations)
     core.assume_input(u0)
+    if start is not None:
+        core.assume_state(*start)
     return Controller(d, core)
 
 
@@ -297,6 +336,22 @@ def saved_state(c: Controller) -> dict[str, Array]:
     """Return the whole state as named arrays, from between two steps."""
     with c._turn:
         return c._core.save()
+
+
+def check_readings(name: str, value: Any, plant: Plant, is_strict: bool = False) -> Array:
+    """Check the sensors' readings. Unless it `is_strict`, None counts as NaN."""
+    count = math.prod(check.shape(name, value))
+    if count != plant.readings and plant.Cy is not None:
+        sensors = ", ".join(plant.reading_labels())
+        raise ValueError(
+            printable(
+                f"{name} has {counted(count, 'entry', 'entries')}; it needs {plant.readings}, one "
+                f"for each sensor in Cy: {sensors}."
+            )
+        )
+    if is_strict:
+        return check.vector(name, value, plant.readings, finite=False)
+    return _reading(name, value, plant.readings)
 
 
 def _reading(name: str, value: Any, size: int) -> Array:

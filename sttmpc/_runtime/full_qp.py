@@ -100,7 +100,7 @@ def _constraints(d: Certified, step: dict[str, Any], free: int) -> tuple[Any, An
     )
     h = np.concatenate(
         [
-            -T @ step["z"],
+            -step["first"] if "first" in step else -T @ step["z"],
             np.tile(-step["w_bar"], stages * step["vertices"]),
             step["bounds"].ravel(),
             np.zeros(stages * len(step["extents"])),

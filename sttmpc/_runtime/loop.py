@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._design.result import unpack
-from sttmpc._runtime.controller import Controller, core_of
+from sttmpc._runtime.controller import Controller, check_readings, core_of
 from sttmpc._runtime.loop_clock import Clock
 from sttmpc._runtime.loop_record import LoopRecord, reference_source
 from sttmpc._runtime.run import Run, same_period
@@ -53,8 +53,8 @@ def run_loop(
     ----------
     c : Controller
         It goes on from what it knows, and keeps what it learns.
-    read : function () -> x
-        Measures the state. It may return NaN for a failed reading.
+    read : function () -> y
+        Reads the sensors. It may return NaN for a failed reading.
     write : function (u) -> None
         Applies the input, an array of shape (m,).
     period : float
@@ -75,7 +75,7 @@ def run_loop(
     Returns
     -------
     Run
-        With `time`, `jitter` and `overruns`.
+        With `time`, `jitter` and `overruns`. For a model with `Cy`, its `x` is the estimate.
 
     Examples
     --------
@@ -103,7 +103,7 @@ def run_loop(
     references = reference_source(plant, ref, steps)
     record = LoopRecord(c, steps, keep, has_ref=ref is not None)
     if u0 is not None:
-        core.hold(plant.check_u0(u0), _LONG)
+        core.hold(plant.check_u0(u0), _LONG, False)
     loop = _Loop(c, record, read, write, period)
 
     error: BaseException | None = None
@@ -145,7 +145,7 @@ class _Loop:
         period: float,
     ) -> None:
         self.c, self.record, self.read, self.write = c, record, read, write
-        self.core, self.readings = core_of(c), unpack(c.design).plant.readings
+        self.core, self.plant = core_of(c), unpack(c.design).plant
         self.unread: Exception | None = None  # why the closing reading failed
         # Otherwise the plant may be a simulation that waits for each input.
         self.in_real_time = same_period(c.design, period)
@@ -153,7 +153,9 @@ class _Loop:
 
     def run(self, steps: int | None, references: Callable[[int], Array | None]) -> None:
         record, clock, core = self.record, self.clock, self.core
-        core.hold(None, self._periods_since_last_loop() if self.in_real_time else 0)
+        core.hold(
+            None, self._periods_since_last_loop() if self.in_real_time else 0, not self.in_real_time
+        )
         _clocks[self.c] = clock
         while steps is None or record.written < steps:
             x = self._measure()
@@ -177,9 +179,9 @@ class _Loop:
                 if isinstance(error, Exception):
                     break
             else:
-                self.core.hold(safe, _LONG)
+                self.core.hold(safe, _LONG, False)
                 return None
-        self.core.hold(self.record.last_input(), 0)
+        self.core.hold(self.record.last_input(), 0, True)
         return failure
 
     def _measure(self) -> Array:
@@ -187,8 +189,8 @@ class _Loop:
         reading = self.read()
         lapse = self.clock.lapse()
         if lapse is not None and self.in_real_time:
-            self.core.hold(None, min(lapse, _LONG))
-        x = check.vector("the result of read()", reading, self.readings, finite=False)
+            self.core.hold(None, min(lapse, _LONG), False)
+        x = check_readings("the result of read()", reading, self.plant, is_strict=True)
         self.record.reading(x, self.clock.began, jitter)
         return x
 

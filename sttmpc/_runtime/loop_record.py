@@ -17,6 +17,7 @@ from sttmpc._runtime.controller import Controller, core_of
 from sttmpc._runtime.recorder import Recorder, step_bytes
 from sttmpc._runtime.references import reference_size, reference_table
 from sttmpc._runtime.run import Run
+from sttmpc._runtime.signals import usual_groups
 
 _ENDLESS_STEPS, _ENDLESS_BYTES = 100_000, 50_000_000
 _MOST_BYTES = 2_000_000_000
@@ -45,9 +46,9 @@ class LoopRecord:
     def __init__(self, c: Controller, steps: int | None, keep: Any, has_ref: bool) -> None:
         self._controller, self._core = c, core_of(c)
         self._earlier, self._ref = self._core.steps(), self._core.reference()
-        groups = ["real time", "readings", "plans"] + ["tracking", "reference"] * (
-            has_ref or self._core.tracks()
-        )
+        self._plant = unpack(c.design).plant
+        groups = ["real time", *usual_groups(self._plant)]
+        groups += ["tracking", "reference"] * (has_ref or self._core.tracks())
         size = step_bytes(c.design, groups, len(self._ref))
         if keep is not None:
             keep = check.whole("keep", keep, 1, _MOST_BYTES // size)
@@ -65,7 +66,7 @@ class LoopRecord:
 
     def reading(self, x: Array, time: float, jitter: float) -> None:
         arrays, row = self._arrays, self.written % self._rows
-        arrays["x"][row] = arrays["y"][row] = x
+        arrays["y"][row] = x
         arrays["time"][row], arrays["jitter"][row] = time, jitter
         self._readings = self.written + 1
 
@@ -92,9 +93,13 @@ class LoopRecord:
     def finish(self, period: float, overruns: int, now: float) -> Run:
         """Return the steps in order. A last state that was never read is NaN."""
         arrays, last = self._arrays, self.written
-        if self._readings == last:
-            self.reading(np.full(arrays["x"].shape[1], np.nan), now, 0)
+        is_unread = self._readings == last
+        if is_unread:
+            self.reading(np.full(self._plant.readings, np.nan), now, 0)
         self._from_core.record(last % self._rows)
+        for name in ("state", "state_min", "state_max") if is_unread else ():
+            arrays.get(name, arrays["x"])[last % self._rows] = np.nan
+        arrays["x"] = arrays["y" if self._plant.Cy is None else "state"]
         first = max(0, last + 1 - self._rows)
         ring = np.arange(first, last + 1) % self._rows
         rows: dict[str, Any] = {

@@ -30,8 +30,10 @@ class Run(Signals):
     design : Design
     x : ndarray, shape (steps + 1, n)
     u : ndarray, shape (steps, m)
-    y : ndarray of shape (steps + 1, n), or None
+    y : ndarray of shape (steps + 1, readings), or None
         The readings. Only a run from a file of format version 1 has none.
+    state, state_min, state_max : ndarray of shape (steps + 1, n), or None
+        With `Cy` or `e_max`: the controller's estimate of x, and its bounds.
     disturbance : ndarray of shape (steps, disturbances), or None
         From the simulation of a model with E.
     theta, theta_min, theta_max : ndarray, shape (steps + 1, p)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sttmpc._checks import Array
 from sttmpc._design.certified import Certified
+from sttmpc._problem.plant import Plant
 from sttmpc._runtime.truth import model_width
 
 PLANNED = 100  # steps whose plans are kept, for drawing their tubes
@@ -52,10 +53,17 @@ def lengths(certified: Certified, steps: int, ref_size: int = 0) -> dict[str, in
         "d": len(plant.d_max),
         "parameters": 0 if plant.model is None else len(plant.model._ranges.names),
         "p": len(plant.prior.theta0),
+        "z": certified.scaled.n,
+        "rows": len(certified.certificate.T),
         "stages": certified.problem.N + 1,
         "ref": ref_size,
         "width": model_width(plant),
     }
+
+
+def usual_groups(plant: Plant) -> list[str]:
+    """Return the groups that every new run of this plant has."""
+    return ["readings", "plans"] + ["bounds"] * (not plant.is_exact)
 
 
 def _signal(axes: str, group: str | None = None, **options: Any) -> Any:
@@ -80,7 +88,12 @@ class Signals:
     disturbance: Array | None = _signal(
         "steps d", "disturbances", source="loop", in_csv=True, plotted=True, symbol="d"
     )
-    y: Array | None = _signal("samples readings", "readings", source="loop", finite=False)
+    y: Array | None = _signal(
+        "samples readings", "readings", source="loop", finite=False, in_csv=True
+    )
+    state: Array | None = _signal("samples n", "bounds", finite=False, in_csv=True, symbol="x")
+    state_min: Array | None = _signal("samples n", "bounds", finite=False, in_csv=True, symbol="x")
+    state_max: Array | None = _signal("samples n", "bounds", finite=False, in_csv=True, symbol="x")
     ref: Array | None = _signal("steps ref", "reference", source="python", in_csv=True)
     _codes: NDArray[np.uint8] = _signal("steps", name="status", in_csv=True)
     theta: Array = _signal("samples p", in_csv=True)
@@ -96,6 +109,9 @@ class Signals:
     # For drawing tubes: the first steps' plans, and the excitation's levels.
     _plans: Array | None = _signal("planned stages m", "plans", finite=False)
     _levels: Array | None = _signal("planned", "plans")
+    # Where the state is not exact, also each one's z and α₀.
+    _plan_starts: Array | None = _signal("planned z", "bounds", finite=False)
+    _plan_bounds: Array | None = _signal("planned rows", "bounds", finite=False)
     # From a simulation, where they are known: the true θ, [A B bias E], parameters and noise.
     _theta: Array | None = _signal("p", "true theta", name="true_theta", source="python")
     _plant: Array | None = _signal("n width", "true plant", name="true_plant", source="python")

@@ -13,6 +13,7 @@ from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
 from sttmpc._problem.plant import Plant
+from sttmpc._problem.prior import size_vector
 from sttmpc._runtime.closed_loop import Experiment, Seeds, can_start, close_loop
 from sttmpc._runtime.controller import check_seed
 from sttmpc._runtime.references import reference_table
@@ -21,7 +22,12 @@ from sttmpc._runtime.truth import Truth, affine_models, physical_models
 
 
 def feasible(
-    d: Design, x: ArrayLike, *, u0: ArrayLike | None = None, ref: ArrayLike | None = None
+    d: Design,
+    x: ArrayLike,
+    *,
+    u0: ArrayLike | None = None,
+    ref: ArrayLike | None = None,
+    x0_error: ArrayLike | None = None,
 ) -> bool:
     """Say whether the controller can start at x with its guarantee.
 
@@ -31,11 +37,13 @@ def feasible(
     ----------
     d : Design
     x : array_like, shape (n,)
-        The first measured state.
+        The state at the first step, which the sensors read without error.
     u0 : array_like, shape (m,)
         The input before the first step, which matters with `delay` or `du_max`. By default `u_op`.
     ref : array_like, shape (outputs,)
         The first step's reference. No reference costs a start, and one may gain some.
+    x0_error : array_like, shape (n,)
+        The controller is told that the state lies this near to x. By default the design's.
 
     Returns
     -------
@@ -50,7 +58,8 @@ def feasible(
     """
     plant = unpack(d).plant
     first = None if ref is None else reference_table(plant, ref, None)
-    return can_start(d, Experiment(check.vector("x", x, plant.n), plant.check_u0(u0), 1, first))
+    experiment = Experiment(check.vector("x", x, plant.n), plant.check_u0(u0), 1, first)
+    return can_start(d, experiment._replace(x0_error=check_x0_error(plant, x0_error)))
 
 
 def simulate(
@@ -67,6 +76,7 @@ def simulate(
     strict: bool = True,
     parameters: Mapping[str, ArrayLike] | None = None,
     disturbance: ArrayLike | None = None,
+    x0_error: ArrayLike | None = None,
 ) -> Run:
     """Run the controller against a plant.
 
@@ -74,7 +84,7 @@ def simulate(
     ----------
     d : Design
     x0 : array_like, shape (n,)
-        The start state. With `e_max`, every later state is measured with a uniform error.
+        The start state. With `e_max`, every later reading has a uniform error.
     steps : int
     theta : array_like, shape (p,)
         The true parameters. By default `d.theta0`. For a design from `model`, use `parameters`.
@@ -100,6 +110,9 @@ def simulate(
     disturbance : array_like, shape (disturbances,) or (steps, disturbances)
         The model's d. By default it is random within `d_max` and `d_rate`, or `d_op` if `noise` is
         given.
+    x0_error : array_like, shape (n,)
+        The controller is told that the state lies this near to `x0`. By default it keeps its
+        design's `x0` and `x0_error` if the start lies within them, and else has that error.
 
     Returns
     -------
@@ -126,12 +139,17 @@ def simulate(
     experiment = Experiment(
         start, known.check_u0(u0), steps, references, _noise(known, noise, steps)
     )
+    experiment = experiment._replace(x0_error=check_x0_error(known, x0_error))
     if disturbance is not None or noise is not None:
         experiment = experiment._replace(disturbance=check_disturbance(known, disturbance, steps))
     truth = _truth(known, steps, theta, plant, parameters)
     if truth.function is not None and disturbance is not None:
         raise ValueError("A function for plant has no E. Add the disturbance inside it.")
     return close_loop(d, experiment, truth, Seeds(seed, 0, seed), check.flag("strict", strict))
+
+
+def check_x0_error(plant: Plant, value: Any) -> Array | None:
+    return None if value is None else size_vector("x0_error", value, plant.n)
 
 
 def check_disturbance(plant: Plant, value: Any, steps: int) -> Array | None:

@@ -27,12 +27,14 @@ def to_control(
     seed: int | None = None,
     *,
     ref: bool = False,
+    x0: ArrayLike | None = None,
+    x0_error: ArrayLike | None = None,
     u0: ArrayLike | None = None,
     inputs: str | Sequence[str] | None = None,
     outputs: str | Sequence[str] | None = None,
     name: str | None = None,
 ) -> Any:
-    """Return the controller as a discrete-time python-control I/O system, from x to u.
+    """Return the controller as a discrete-time python-control I/O system, from readings to u.
 
     Its one state is a label for all that it has seen. Start it at 0 for a controller that knows
     only the prior, or at a value from an earlier response to go on from there. However often
@@ -45,13 +47,15 @@ def to_control(
     seed : int
         For the excitation, as in `controller`. All simulations of one block share it.
     ref : bool
-        Whether the reference is an input too, after x. If a system went straight to `design`, it is
-        for the whole state, unless `inputs` has a name for each of the system's outputs instead.
+        Whether the reference is an input too, after them. If a system went straight to `design`,
+        it is for the whole state, unless `inputs` has a name for each of the system's outputs.
+    x0, x0_error : array_like, shape (n,)
+        What is known of the plant's first state, as in `controller`.
     u0 : array_like, shape (m,)
         The input before the first step, as in `controller`.
     inputs, outputs : list of str
-        Names for the signals. By default those given to `model`, and else x[0], x[1], …, then
-        ref[0], …; and u[0], ….
+        Names for the signals. By default those given to `model`, and else x[0], x[1], … (with `Cy`,
+        y[0], …), then ref[0], …; and u[0], ….
     name : str
         The system's name.
 
@@ -76,7 +80,7 @@ def to_control(
             "to_control needs python-control. Install the package 'control', or sttmpc with its "
             "extra 'control'."
         ) from None
-    histories = _Histories(controller(d, seed, u0=u0))
+    histories = _Histories(controller(d, seed, x0=x0, x0_error=x0_error, u0=u0))
     if not isinstance(ref, bool | np.bool_):
         raise TypeError(
             f"ref must be True or False, but got {type(ref).__name__}. With True, the reference "
@@ -94,6 +98,8 @@ def to_control(
         goal = plant.goal_for(len(inputs) - plant.readings)
     names = Names() if plant.model is None else plant.names
     readings = [names.label("x", i) for i in range(plant.readings)]
+    if plant.Cy is not None:
+        readings = plant.reading_labels()
     labels = (plant.output_label(goal, k) for k in range(goal.size))
     is_named = names.state_names or names.output_names
     references = [f"ref {label}" if is_named else f"ref[{k}]" for k, label in enumerate(labels)]

@@ -14,7 +14,7 @@ from sttmpc._problem.plant import Plant
 from sttmpc._runtime.closed_loop import Experiment, can_start, start_error
 from sttmpc._runtime.controller import check_seed
 from sttmpc._runtime.references import reference_table
-from sttmpc._runtime.simulate import check_disturbance, refuse_rival_truths
+from sttmpc._runtime.simulate import check_disturbance, check_x0_error, refuse_rival_truths
 from sttmpc._study.job import make_job
 from sttmpc._study.population import Population
 from sttmpc._study.result import Study, make_study
@@ -37,6 +37,7 @@ def montecarlo(
     u0: ArrayLike | None = None,
     parameters: Mapping[str, float] | None = None,
     disturbance: ArrayLike | None = None,
+    x0_error: ArrayLike | None = None,
     compare: bool = False,
     progress: bool = True,
 ) -> Study:
@@ -68,6 +69,8 @@ def montecarlo(
         uniformly from their ranges, and runs on the model itself.
     disturbance : array_like, shape (disturbances,) or (steps, disturbances)
         The model's d in every run. By default each run has its own.
+    x0_error : array_like, shape (n,)
+        What the controller is told of its start, as in `simulate`.
     compare : bool
         Whether to repeat each run, on the same noise, with two controllers that have the same `K`
         and `T` and no excitation: one does not learn, and one knows θ. This gives the regret.
@@ -111,6 +114,7 @@ def montecarlo(
     if references is not None and (references == references[0]).all():
         references = references[:1].copy()
     experiment = Experiment(start, plant.check_u0(u0), steps, references, disturbance=given_d)
+    experiment = experiment._replace(x0_error=check_x0_error(plant, x0_error))
     if not can_start(d, experiment):  # the first step is the same in every run
         raise start_error(d, experiment)
 

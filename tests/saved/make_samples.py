@@ -45,6 +45,10 @@ TANK |= {"E": [["1/T", 0.1]], "d_max": 0.05, "d_rate": [0, 0.01], "d_op": [1, 0]
 TANK |= {"states": ["level [m]"], "inputs": ["pump"], "disturbances": ["leak", "rain"]}
 WISHES = {"Qy": 1, "R": 0.1, "N": 6, "u_min": -1, "u_max": 2, "y_max": 3, "z_min": -12}
 
+# One with a sensor for only one of its states.
+MOTOR = {"A": [[0, 1], [0, 0]], "B": [[0], ["k"]], "E": [[0], [1]], "d_max": 0.01, "dt": 0.2}
+MOTOR |= {"parameters": {"k": (0.9, 1.1)}, "Cy": [1, 0], "e_max": 0.002}
+
 
 def tank(K, T, c):
     return -1 / T, K / T
@@ -71,6 +75,11 @@ def main():
         f"{name}_run": sttmpc.simulate(sttmpc.design(each, **WISHES), 0, 12, seed=0, ref=1)
         for name, each in models.items()
     }
+    motor = sttmpc.design(sttmpc.model(**MOTOR), Qy=1, R=0.1, N=6, u_min=-1, u_max=1, x_max=[2, 1])
+    runs["sensor_run"] = sttmpc.simulate(motor, [0, 0], 12, seed=0, ref=1)
+    runs["sensor_controller"] = sttmpc.controller(motor, seed=0, x0=[0, 0])
+    for y in runs["sensor_run"].y[:-1]:
+        runs["sensor_controller"].step(y, ref=1)
     samples = runs | {"design": d, "controller": c, "run": run, "loop": loop, "cold_run": cold}
     for name, obj in samples.items():
         sttmpc.save(obj, Path(__file__).with_name(f"v{VERSION}_{name}.npz"))

@@ -1,4 +1,4 @@
-/* Runs the exported controller on the states from standard input. */
+/* Runs the exported controller on the readings from standard input. */
 #include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -17,10 +17,10 @@ static unsigned long long line_number;
 
 static void usage(FILE* stream) {
   fprintf(stream,
-          "usage: replay [--status] < states > inputs\n\n"
-          "Each line holds a state of length %d, and then perhaps a reference of length %d.\n"
+          "usage: replay [--status] < readings > inputs\n\n"
+          "Each line holds %d readings, and then perhaps a reference of length %d.\n"
           "Spaces or commas part the numbers, and nan and inf are allowed. Blank lines, and all\n"
-          "from a # on, are skipped. Each state is answered at once with an input of length %d.\n"
+          "from a # on, are skipped. Each line is answered at once with an input of length %d.\n"
           "--status adds the step's status to it.\n",
           STTMPC_READINGS, STTMPC_OUTPUTS, STTMPC_INPUTS);
 }
@@ -100,7 +100,7 @@ int main(int argc, char** argv) {
     if (signals.ref_size == STTMPC_OUTPUTS) signals.ref = numbers + STTMPC_READINGS;
     if (signals.ref_size == STTMPC_OTHER_REF_SIZE) signals.ref = numbers + STTMPC_READINGS;
     if (signals.ref_size != 0 && signals.ref == NULL) {
-      refuse_line("has %d number%s; it needs %d (the state) or %d (the state and a reference)",
+      refuse_line("has %d number%s; it needs %d (the readings) or %d (those and a reference)",
                   count, count == 1 ? "" : "s", STTMPC_READINGS, STTMPC_READINGS + STTMPC_OUTPUTS);
     }
     const sttmpc_status status = sttmpc_step_with(c, &signals, u);
