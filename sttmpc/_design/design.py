@@ -204,7 +204,8 @@ def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> D
     refuse_undetectable(search.scaled)
     choice = search.run()
     if choice is None:
-        raise explain_failure(search)
+        error, model = explain_failure(search), problem.plant.model
+        raise DesignError(f"{error} {model._advice}") if model and model._advice else error
     try:
         d = Design(problem, choice, search.scaled)
     except ValueError as error:  # NumPy's LinAlgError is one

@@ -220,5 +220,5 @@ def _ways_out(search: Search) -> list[str]:
     if cure := narrowing(search):
         return [*ways, cure]
     if search.scaled.varying.any():
-        ways.append("Narrow the prior, for example with identify.")
+        ways.append("Narrow the prior, for example by a longer test with larger steps.")
     return [*ways, "Slower sampling also needs fewer rows."]

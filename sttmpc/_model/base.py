@@ -35,6 +35,7 @@ class Model:
     dt: float | None
     x_op: Array
     u_op: Array
+    _advice = ""  # for when it gets no design
 
     @property
     def parameters(self) -> dict[str, tuple[float, float]]:

@@ -94,8 +94,10 @@ class Equation:
         return poles - np.real(poles) - rates
 
 
-def equation_of(estimate: Estimate, radius: float) -> Equation:
-    """Return the equation, with errors of `radius` standard errors."""
+def equation_of(estimate: Estimate, delta: float) -> Equation:
+    """Return the equation, whose axes all hold their errors but for a chance `delta`."""
+    from scipy.special import stdtrit
+
     structure = estimate.structure
     signals, n, count = estimate.signals, structure.order, sum(structure.terms)
     has_term = np.arange(n) < np.array(structure.terms)[:, None]
@@ -126,6 +128,8 @@ def equation_of(estimate: Estimate, radius: float) -> Equation:
     white, transients = estimate.noise.whiten(
         np.vstack([residuals, *slopes, others]), estimate.poles
     )
+    freedom = len(residuals) - len(fitted) - len(others)
+    radius = -float(stdtrit(max(freedom, 4), delta / (2 * len(fitted))))  # Bonferroni
     errors = np.zeros((len(coefficients), len(fitted)))
     errors[fitted] = radius * covariance_root(
         white[1 : 1 + len(fitted)], np.vstack([white[1 + len(fitted) :], transients]), white[0]

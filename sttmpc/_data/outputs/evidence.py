@@ -44,7 +44,7 @@ def shows_an_effect(estimate: Estimate) -> bool:
     # A smooth output predicts itself, even where the inputs explain nearly all of it.
     worth = min(independent_samples(residuals), 4 * independent_samples(y)) / len(y)
     is_close = residuals.std() < _CLOSE and estimate.growth <= 1
-    return bool(is_close and worth * evidence(unforced, residuals) > 2 * _CLEAR)
+    return bool(is_close and worth * evidence(unforced, residuals) > _CLEAR / 2)
 
 
 def _earlier(values: Array, past: int) -> Array:

@@ -13,20 +13,16 @@ from sttmpc._data.outputs.one_output import fit_output
 from sttmpc._data.outputs.record import Record
 from sttmpc._model.model import model
 
-_COMPARISONS = 20  # that share delta: both ends of the usual parameters, and the other bounds
-
 
 def identify_outputs(
     record: Record, dt: float | None, orders: list[int | None], delta: float
 ) -> OutputModel:
-    from scipy.special import stdtrit
-
     tried = [record.orders(i, order) for i, order in enumerate(orders)]
     record.refuse_idle_columns()
-    radius = -float(stdtrit(0.75 * len(record.y), delta / _COMPARISONS))
-    outputs = [fit_output(record, i, each, radius) for i, each in enumerate(tried)]
+    delta /= 2 * len(orders)  # for each output's coefficients, and for its noise
+    outputs = [fit_output(record, i, each, delta) for i, each in enumerate(tried)]
     period = dt or 1.0
-    parts, u_op = parts_of_outputs(record, outputs, period, delta / len(outputs))
+    parts, u_op = parts_of_outputs(record, outputs, period, delta)
     arguments = keywords_of(record, parts, u_op, period)
     plain = model(**arguments)
     notes = notes_on(record, outputs, parts, period)

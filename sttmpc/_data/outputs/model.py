@@ -25,6 +25,10 @@ class OutputModel(PhysicalModel):
     _parts: tuple[Part, ...]
     _arguments: dict[str, Any]  # of `sttmpc.model`, which give the same plant
     _notes: tuple[str, ...]
+    _advice = (
+        "The model's ranges are what its log shows: a longer test with more steps narrows them, "
+        "and print(model) says what the log lacks."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -40,7 +40,7 @@ class Output(NamedTuple):
         return 100 * float(1 - np.sqrt(np.mean(errors**2)) / self.readings.std())
 
 
-def fit_output(record: Record, i: int, orders: range, radius: float) -> Output:
+def fit_output(record: Record, i: int, orders: range, delta: float) -> Output:
     raw, u = record.y[:, i], (record.u / record.u_scale).T
 
     def signals_of(y: Array) -> Signals:
@@ -70,7 +70,7 @@ def fit_output(record: Record, i: int, orders: range, radius: float) -> Output:
         raise record.constant_input(0)
     if not signals.is_one_step and not shows_an_effect(estimate):
         raise record.no_effect(i)
-    return Output(equation_of(estimate, radius), y.mean(), y.std(), (raw - y) / y.std())
+    return Output(equation_of(estimate, delta), y.mean(), y.std(), (raw - y) / y.std())
 
 
 def _unknown_rows(estimate: Estimate) -> int:

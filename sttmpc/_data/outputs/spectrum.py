@@ -17,7 +17,8 @@ from sttmpc._data.outputs.estimate import FINEST
 
 _WORTH_A_COLOUR = 4.0  # χ²
 _SINGULAR = 1e-9
-_LOWEST_CORNER = 3  # half waves in the log; a fit leaves no trace of slower ones
+_MOST_ABSORBED = 6  # half waves
+
 
 
 def covariance_root(slopes: Array, nuisance: Array, errors: Array) -> Array:
@@ -57,7 +58,8 @@ def _spectrum(columns: Array) -> Array:
         return float(cost), shape * diagonal[-1] / freedom
 
     slowest = float(np.log(frequencies[0]))
-    bounds = [(slowest - 1, 3.0), (slowest + math.log(_LOWEST_CORNER), 1.0), (1.0, 2.0)]
+    # A fit absorbs about as many of the slowest waves as it has regressors: no corner shows there.
+    bounds = [(slowest - 1, 3.0), (slowest + math.log(min(count - 1, _MOST_ABSORBED, rows / 4)), 1.0), (1.0, 2.0)]
     grid = itertools.product(np.linspace(*bounds[0], 7), np.linspace(*bounds[1], 4), [1.5])
 
     def cost_of(x: Array) -> float:
