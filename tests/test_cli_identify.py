@@ -38,12 +38,12 @@ def test_the_plant_file_holds_the_model_that_is_printed(capsys):
 
 
 def test_the_plant_file_runs_as_it_is_and_reaches_its_setpoints():
-    assert main(["identify", "oven.txt", *COLUMNS, "--dt", "4", "--order", "2", "-o", "fit"]) == 0
+    assert main(["identify", "oven.txt", *COLUMNS, "--dt", "2", "--order", "2", "-o", "fit"]) == 0
     assert main(["run", "fit/plant.json", "--no-figures"]) == 0
     content = json.loads(Path("fit/plant.json").read_text("utf-8"))
     table = np.loadtxt("sttmpc-plant/run.csv", delimiter=",", skiprows=1, usecols=(1, 2))
     ends = table[content["steps"] - 1 :: content["steps"]]
-    assert table[1, 0] == 4 and np.ptp(content["refs"]) > 5
+    assert table[1, 0] == 2 and np.ptp(content["refs"]) > 5
     np.testing.assert_allclose(ends[:, 1], np.ravel(content["refs"]), atol=0.5)
 
 

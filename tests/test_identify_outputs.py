@@ -327,3 +327,38 @@ def test_logs_from_real_hardware_are_fitted_and_explained(real):
     assert fit.min() >= REAL[name][1]
     assert model.fit == pytest.approx(fit, abs=0.1)
     assert name == "buck.csv" or explains(model, log.y, log.u, log.u[0])
+
+
+def test_a_real_log_replayed_through_its_own_controller_has_few_outliers(real):
+    name, log, model = real
+    try:
+        d = sttmpc.design(model, Qy=1, R=0.01, N=20, u_min=log.u.min(), u_max=log.u.max())
+    except sttmpc.DesignError as error:
+        assert name == "buck.csv" and "a longer test with more steps" in str(error)
+        return
+    c = sttmpc.controller(d)
+    for y, u in zip(log.y, [None, *log.u], strict=False):
+        c.step(y, u_applied=u)
+    assert c.outliers + c.resets <= 0.01 * len(log.y)
+
+
+def test_the_true_plant_keeps_the_limit_under_the_models_controller(oven, tmp_path):
+    d = sttmpc.design(oven, Qy=1, R=0.1, N=20, u_min=0, u_max=1, y_max=21.5)
+    sttmpc.save(d, tmp_path / "oven.npz")
+    c, u = sttmpc.controller(sttmpc.load(tmp_path / "oven.npz"), u0=0), []
+    for error in np.random.default_rng(1).normal(0, 0.01, 120):
+        u.append(c.step([OVEN.response([*u, 0])[-1] + error], ref=25)[0])
+    y = OVEN.response(u)
+    assert 21.35 < y[-1] <= y.max() <= 21.5 and c.outliers == 0
+
+
+def test_what_a_controller_has_learned_prints_as_gains(oven):
+    c = sttmpc.controller(sttmpc.design(oven, Qy=1, R=0.1, N=20, u_min=0, u_max=1))
+    assert "gain from u[0]" in str(c.model)
+
+
+def test_a_model_from_a_log_is_not_told_to_use_identify(oven):
+    middle, room = oven.x_op[0], 1.01 * oven.e_max[0]
+    with pytest.raises(sttmpc.DesignError, match="a longer test with more steps") as caught:
+        sttmpc.design(oven, Qy=1, R=0.1, u_min=0, u_max=1, y_min=middle - room, y_max=middle + room)
+    assert "identify" not in str(caught.value)

@@ -20,7 +20,6 @@ _SINGULAR = 1e-9
 _MOST_ABSORBED = 6  # half waves
 
 
-
 def covariance_root(slopes: Array, nuisance: Array, errors: Array) -> Array:
     """Return L, so that L L' is the covariance of the coefficients.
 
@@ -59,7 +58,11 @@ def _spectrum(columns: Array) -> Array:
 
     slowest = float(np.log(frequencies[0]))
     # A fit absorbs about as many of the slowest waves as it has regressors: no corner shows there.
-    bounds = [(slowest - 1, 3.0), (slowest + math.log(min(count - 1, _MOST_ABSORBED, rows / 4)), 1.0), (1.0, 2.0)]
+    bounds = [
+        (slowest - 1, 3.0),
+        (slowest + math.log(min(count - 1, _MOST_ABSORBED, rows / 4)), 1.0),
+        (1.0, 2.0),
+    ]
     grid = itertools.product(np.linspace(*bounds[0], 7), np.linspace(*bounds[1], 4), [1.5])
 
     def cost_of(x: Array) -> float:
