@@ -11,6 +11,7 @@ from sttmpc._data.outputs.search import cost
 
 _PAST = 8  # samples that a linear prediction uses
 _CLEAR = 30.0  # χ² that chance does not reach, even after a search
+_CLEAR_EFFECT = 20.0  # less, as a weak effect gets wide ranges, and a refusal gets nothing
 _CLOSE = 0.1  # a free run's error, over the output's spread
 
 
@@ -39,12 +40,12 @@ def shows_an_effect(estimate: Estimate) -> bool:
 
     left = min(unpredictable(residuals), estimate.solve()[1][past:], key=np.linalg.norm)
     least = min(evidence(unpredictable(each), left) for each in (y, unforced))
-    if least > _CLEAR + 2 * cost(estimate):
+    if least > _CLEAR_EFFECT + 2 * cost(estimate):
         return True
     # A smooth output predicts itself, even where the inputs explain nearly all of it.
     worth = min(independent_samples(residuals), 4 * independent_samples(y)) / len(y)
     is_close = residuals.std() < _CLOSE and estimate.growth <= 1
-    return bool(is_close and worth * evidence(unforced, residuals) > _CLEAR / 2)
+    return bool(is_close and worth * evidence(unforced, residuals) > _CLEAR_EFFECT)
 
 
 def _earlier(values: Array, past: int) -> Array:
