@@ -52,7 +52,9 @@ Reading Controller::observe_sensors(const double* readings) {
     if (verdict == Verdict::kUnexplained && is_patient) sensing_.distrust();
   }
   bool contradicts = found.contradicts || verdict != Verdict::kLearned;
-  bool gives_way = sensing_.loses_patience(contradicts) || verdict == Verdict::kRestarted;
+  // Bounds that no reading has confirmed yet give way at once.
+  bool gives_way = sensing_.loses_patience(contradicts) || verdict == Verdict::kRestarted ||
+                   (contradicts && !found.has_past);
   if (gives_way || !sensing_.correct(learner_.box(), z)) {
     contradicts = gives_way = true;
     sensing_.lose();

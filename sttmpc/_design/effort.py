@@ -39,12 +39,15 @@ class Allowance(NamedTuple):
 _SMALL_STATES = 2
 _SMALL = Allowance(to_find=0.6, to_improve=0.35)
 _SMALL_WITH_PAST_INPUTS = Allowance(to_find=5.0, to_improve=0.6)  # with a delay or a rate limit
+_SMALL_WITH_SENSORS = Allowance(to_find=5.0, to_improve=1.0)
 _LARGE = Allowance(to_find=11.0, to_improve=2.0)
 
 
 def allowance_for(scaled: Scaled) -> Allowance:
     if not scaled.sees_the_state:
         return _LARGE
+    if scaled.plant.Cy is not None and scaled.states <= _SMALL_STATES:
+        return _SMALL_WITH_SENSORS
     if scaled.n <= _SMALL_STATES:
         return _SMALL
     return _SMALL_WITH_PAST_INPUTS if scaled.states <= _SMALL_STATES else _LARGE

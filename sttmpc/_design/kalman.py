@@ -19,7 +19,8 @@ _SENSOR_FLOOR = 1e-4  # of the variance that one step adds to a reading, for a p
 # The filters that bound the state: each one's weight on the parameters' effect and on the sensors'
 # errors. A fast one suits manoeuvres, and a slow one learns more.
 _FILTERS = ((1.0, 0.3), (1e-4, 3.0), (1e-4, 30.0))
-SLOWEST_FILTER = 0.9995  # the spectral radius beyond which its sums take too long
+_QUICK = 10.0  # the quickest one's noise on every state, over the sensors' error
+_SLOWEST_FILTER = 0.9995  # the spectral radius beyond which its sums take too long
 _ALIKE = 0.05  # gains that differ by less than this part are one
 
 # The estimate that the cost is for.
@@ -55,14 +56,16 @@ class Covariances:
     def filters(self) -> Array:
         """Return a stack of gains, for the filters that bound the state and learn."""
         scaled, n = self.scaled, len(self.A)
-        gains = [scaled.to_state if scaled.sees_the_state else None]
+        # The first soon finds a state that was lost.
+        even = np.eye(n) * (_QUICK * scaled.e.max() or 1) ** 2
+        gains = [scaled.to_state if scaled.sees_the_state else self.gain(even, 1.0)]
         gains += [
             self.gain(self.noise + on * (self.parameters + self.bias), s) for on, s in _FILTERS
         ]
         gains += [np.zeros(self.C.T.shape)] * (scaled.plant.Cy is not None)  # for gaps in readings
         kept: list[Array] = []
         for L in gains:
-            if L is None or spectral_radius(self.A - self.A @ L @ self.C) > SLOWEST_FILTER:
+            if L is None or spectral_radius(self.A - self.A @ L @ self.C) > _SLOWEST_FILTER:
                 continue
             if all(np.abs(L - other).max() > _ALIKE * np.abs(L).max() for other in kept):
                 kept.append(L)

@@ -12,6 +12,7 @@ from sttmpc._design.effort import SECONDS_PER_ESTIMATE, SECONDS_PER_ESTIMATE_ENT
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import Gain, Gains
 from sttmpc._design.kalman import Covariances
+from sttmpc._design.prices import Prices
 from sttmpc._design.widths import Estimate, Widths
 from sttmpc._problem.observed import Observed
 
@@ -19,7 +20,7 @@ ON_OBSERVER = ", on an observer's estimate"  # ends a gain's label
 
 _PRICE_PENALTY = 0.03  # on the logarithm of the gain's quadratic cost, over that of the LQR gain
 # On its square, for a change of setpoint. Plans end under K, and follow it where it strays far.
-_TRAVEL_PENALTY = 0.015
+_TRAVEL_PENALTY = 0.03
 _SENSOR_WEIGHTS = np.log([1, 0.1, 10, 100])  # on the sensors' errors, in a Kalman gain
 _SLIGHT, _WEIGHT_RANGE = -6.0, 16.0  # logarithms of weights
 _SOFTER = (1, 0.3, 0.1, 0.01)  # times the LQR gain, for static feedback
@@ -42,10 +43,7 @@ class Tuner:
     def __init__(self, gains: Gains, effort: Effort, caution: float) -> None:
         self.gains, self.plain, self.effort = gains, gains.scaled, effort
         self.widths, self.covariances = Widths(self.plain, caution), Covariances(self.plain)
-        is_free = gains.plain is not None and self.plain.problem.K is None
-        self._least_prices = (
-            attempt(self._prices, gains.plain.K) if gains.plain and is_free else None
-        )
+        self.prices = Prices(gains)
 
     def static(self) -> Tuned | None:
         """Tune the gain on the readings and the past inputs, entry by entry."""
@@ -98,19 +96,11 @@ class Tuner:
 
     def _rated(self, scaled: Observed, gain: Gain) -> Tuned:
         estimate = self.widths.estimate(scaled, scaled.gain(gain.K))
-        if estimate.contracts and self._least_prices is not None:
-            prices = attempt(self._prices, gain.K)
-            excess = np.log(
-                np.clip((np.inf if prices is None else prices) / self._least_prices, 1, 1e9)
-            )
-            penalty = _PRICE_PENALTY * excess[0] + _TRAVEL_PENALTY * excess[1:].max(initial=0) ** 2
+        if estimate.contracts:
+            overall, travel = self.prices.excess(gain.K)
+            penalty = _PRICE_PENALTY * overall + _TRAVEL_PENALTY * travel**2
             estimate = estimate._replace(merit=estimate.merit - penalty)
         return Tuned(gain._replace(points=estimate.points), estimate)
-
-    def _prices(self, K: Array) -> Array:
-        """Return the cost of u = Kz from all unit states together, and for each farthest move."""
-        P, moves = self.gains.cost_to_go(K), self.widths.moves[:, : self.plain.n]
-        return np.append(np.trace(P), np.einsum("ka,ab,kb->k", moves, P, moves)).clip(1e-300)
 
     def _climb(
         self, rate: Callable[[Array], Tuned | None], starts: Iterable[Array], spread: float

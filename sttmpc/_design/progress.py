@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from sttmpc._design.effort import Effort
@@ -40,8 +41,9 @@ class Progress:
         same = (t for t in reversed(self._trials) if t.gain is gain and t.recipe == recipe)
         return next((trial.reached for trial in same), None)
 
-    def best_with(self, gain: Gain) -> Trial | None:
-        return next((trial for trial in self._ranked() if trial.gain is gain), None)
+    def best_where(self, fits: Callable[[Gain], bool]) -> Trial | None:
+        """Return the best trial of any gain that fits."""
+        return next((trial for trial in self._ranked() if fits(trial.gain)), None)
 
     def leading_recipes(self) -> list[Recipe]:
         """Return all recipes, the most promising first, but with another kind in second place."""

@@ -15,6 +15,7 @@ _FAR = 1e6  # the safe v nearest to one this far away is the farthest in that di
 _UNBOUNDED = 1e4
 _MOST_RATED = 4  # outputs
 _LEAST_SHARE = 1e-3
+_AT_REST, _RESTING_SIDE = 0.05, 0.2  # a side this much shorter than the other, and its weight
 
 
 def safe_setpoints(certificate: Certificate) -> Array:
@@ -39,7 +40,16 @@ def setpoint_share(certificate: Certificate) -> float:
     whole, safe = whole - centre[:_MOST_RATED], safe - centre[:_MOST_RATED]
     counts = np.isfinite(whole) & np.isfinite(safe) & (np.abs(whole) > 1e-9 * np.abs(centre).max())
     shares = np.log((safe[counts] / whole[counts]).clip(_LEAST_SHARE, 1))
-    return float(np.exp(shares.mean())) if len(shares) else 1.0
+    weights = np.ones(whole.shape)
+    if scaled.plant.Cy is not None:
+        # Such a rig starts at rest. The sooner a side ends, the likelier that a setpoint meets it,
+        # unless the rig rests there.
+        rest = scaled.plant.outputs.of(scaled.plant.x_op, scaled.plant.u_op) - centre
+        ways = np.abs(np.where(counts, whole, 0) - rest[:_MOST_RATED]).clip(1e-300)
+        is_at_rest = ways < _AT_REST * ways.max(axis=0)
+        weights = np.where(is_at_rest.any(axis=0), 1, ways.min(axis=0) / ways)
+        weights[is_at_rest] = _RESTING_SIDE
+    return float(np.exp(np.average(shares, weights=weights[counts]))) if len(shares) else 1.0
 
 
 def _ends(

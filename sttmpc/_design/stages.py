@@ -12,9 +12,9 @@ from sttmpc._design.effort import SECONDS_PER_LQR, SECONDS_PER_NEIGHBOUR
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import Gain
 from sttmpc._design.lmi import lmi_gains
-from sttmpc._design.observers import Tuned, Tuner
 from sttmpc._design.progress import Progress
-from sttmpc._design.shapes import MODAL, PAPER, REFINED, Recipe
+from sttmpc._design.sensor_stages import scaled_gains, tuned_gains
+from sttmpc._design.shapes import MODAL, PAPER, Recipe
 from sttmpc._design.trial import Reached
 
 Candidates = Iterator[tuple[Gain, Recipe]]
@@ -27,15 +27,6 @@ _POOR_SHARE = 0.25  # below which no feedback may do better
 
 _LEADERS = 2  # the best gains that meet every recipe, and the best recipes that meet every gain
 _LQRS_BEFORE_LMIS = 2  # those of middling stiffness, which are far cheaper than the LMIs
-
-# Refined tubes, for feedback from sensors.
-_PAIRS = (12, 20, 32, 50, 80, 120, 170, 230, 300)  # of rows, for as long as more are better
-_TRIES_WITHOUT_GAIN = 2
-_STATIC_BONUS = 0.03  # on its estimated merit: a tube of fewer dimensions needs fewer rows
-_WORTH_TRYING = 0.1  # with a design in hand, how far a gain's merit may fall short of the first's
-_HOPELESS_LOAD = 3.0  # an estimate beyond this needs a tube only to explain the failure
-_CAUTIONS = (1.2, 2.0)  # by which estimated widths are multiplied; the second if the first fails
-_MOST_REFINED_VERTICES = 128
 
 # The random search.
 _NEIGHBOURS = 2000  # so many that the effort usually ends it first
@@ -110,43 +101,15 @@ def _needs_tuning_for_sensors(progress: Progress) -> bool:
     return problem.plant.Cy is not None or best.certificate.load > narrow
 
 
+def _has_a_refined_tube(progress: Progress) -> bool:
+    best = progress.best_where(lambda gain: gain.points is not None)
+    return progress.gain_is_free and best is not None and best.reached >= Reached.SHORT_OF_X0
+
+
 def _on_readings(progress: Progress) -> Candidates:
     """Pair the leading gains with the leading recipes, for tubes around the readings."""
     recipes = [each._replace(on_readings=True) for each in progress.leading_recipes()[:_LEADERS]]
     return ((gain, recipe) for gain in progress.leading_gains()[:_LEADERS] for recipe in recipes)
-
-
-def _tuned_for_sensors(progress: Progress) -> Candidates:
-    """Tune a static gain and an observer, and grow a tube for each that promises enough."""
-    for caution in _CAUTIONS:
-        tuner = Tuner(progress.gains, progress.effort, caution)
-        static = attempt(tuner.static) if progress.gain_is_free else None
-        observer = attempt(
-            tuner.observer, None if progress.gain_is_free else progress.first_gains[0]
-        )
-        found = [each for each in (static, observer) if each is not None]
-        found.sort(key=lambda each: -each.estimate.merit - _STATIC_BONUS * (each is static))
-        for each in found:
-            is_behind = each.estimate.merit < found[0].estimate.merit - _WORTH_TRYING
-            if each.estimate.points is not None and not (progress.succeeded and is_behind):
-                yield from _growing_tubes(progress, each)
-        if progress.succeeded or not found or found[0].estimate.load >= 1:
-            return
-
-
-def _growing_tubes(progress: Progress, tuned: Tuned) -> Candidates:
-    vertices, idle = progress.scaled.vertices, 0
-    vertex_free = vertices is None or len(vertices) > _MOST_REFINED_VERTICES
-    for pairs in _PAIRS:
-        before = progress.best_with(tuned.gain)
-        yield tuned.gain, REFINED._replace(part=pairs, vertex_free=vertex_free)
-        best = progress.best_with(tuned.gain)
-        idle = idle + 1 if best is before else 0
-        is_hopeless = tuned.estimate.load > _HOPELESS_LOAD and pairs >= _PAIRS[3]
-        if best is None or idle > _TRIES_WITHOUT_GAIN - (best.reached == Reached.CERTIFIED):
-            return
-        if is_hopeless and best.reached <= Reached.TOO_WIDE:
-            return
 
 
 def _first_gains(progress: Progress) -> Candidates:
@@ -242,9 +205,18 @@ STAGES = (
     Stage(
         "tuned for the sensors",
         _needs_tuning_for_sensors,
-        _tuned_for_sensors,
+        tuned_gains,
         share_to_find=2.5,
         share_to_improve=6.0,
+        allows_most_rows=True,
+        needs_the_state=False,
+    ),
+    Stage(
+        "stiffer or softer",
+        _has_a_refined_tube,
+        scaled_gains,
+        share_to_find=2.8,
+        share_to_improve=7.5,
         allows_most_rows=True,
         needs_the_state=False,
     ),

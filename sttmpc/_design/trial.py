@@ -19,6 +19,7 @@ from sttmpc._design.effort import (
 )
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import STABLE_BELOW, Gain, Gains
+from sttmpc._design.prices import Prices
 from sttmpc._design.refinement import Refinement
 from sttmpc._design.setpoints import setpoint_share
 from sttmpc._design.shapes import (
@@ -68,9 +69,11 @@ _RANDOM_RAYS = 4  # each with its opposite, for more states
 _ROOM_PENALTY = 0.1  # on the room that the tube at rest leaves free
 _ROOM_PENALTY_WITH_SETPOINTS = 1.0  # that room is the range of setpoints
 _SHARE_PENALTY = 1.0  # on the part of the setpoints that is safe, for a model
-_STEP_WORK_PENALTY = 0.04  # on the entries of the tables that a step sweeps; doubled for a model
+_SHARE_PENALTY_WITH_SENSORS = 6.0  # such a rig starts at rest, and learns less
+_STEP_WORK_PENALTY = 0.04  # on the entries of the tables that a step sweeps; more for a model
 _STEP_OVERHEAD = 1000  # the rest of a step costs as much as this many entries
 _PRICE_PENALTY = 0.1  # on the gain's quadratic cost, over that of the LQR gain
+_TRAVEL_PENALTY = 0.15  # on the square of that logarithm for a step of the setpoint, with sensors
 _START_PENALTY = 3.0  # itself, for a tube that cannot start at an operating point on a limit
 
 
@@ -112,6 +115,7 @@ class Bench:
         is_fixed = problem.tube == "paper" and problem.K is not None
         self._has_no_rival = is_fixed and not problem.plant.delay
         best = None if problem.K is not None else gains.plain
+        self._prices = None if problem.plant.Cy is None else attempt(Prices, gains)
         self._least_price = attempt(gains.price, best.K) if best else None
 
     def run(self, gain: Gain, recipe: Recipe, most_rows: int) -> Trial:
@@ -149,7 +153,8 @@ class Bench:
         if reached == Reached.CERTIFIED and scaled.plant.model is not None:
             self.effort.spent += SECONDS_PER_CERTIFICATE
             share = setpoint_share(certificate)
-            value += _SHARE_PENALTY * np.log(share)
+            on_share = _SHARE_PENALTY if scaled.plant.Cy is None else _SHARE_PENALTY_WITH_SENSORS
+            value += on_share * np.log(share)
         self.effort.spent += (certificate.analysis.work - before) * SECONDS_PER_OPERATION
         return Trial(reached, value, gain, recipe, shape.label, certificate, share)
 
@@ -245,13 +250,18 @@ class Bench:
         on_room = _ROOM_PENALTY_WITH_SETPOINTS if has_setpoints else _ROOM_PENALTY
         penalty = -on_room * np.log1p(-certificate.load)
         step_work = certificate.tables["coefficient"].size + _STEP_OVERHEAD
-        on_work = _STEP_WORK_PENALTY * (1 if self.scaled.plant.model is None else 2)
+        plant = self.scaled.plant
+        on_work = _STEP_WORK_PENALTY * (1 if plant.model is None else 2 if plant.Cy is None else 3)
         penalty += on_work * np.log(step_work)
         if self.scaled.problem.x0 is None and not certificate.starts_at_op:
             penalty += _START_PENALTY
         if self._least_price:
             relative_price = self.gains.price(certificate.K[:, : self.scaled.n]) / self._least_price
             penalty += _PRICE_PENALTY * np.log(max(relative_price, 1))
+        if self._prices:
+            penalty += (
+                _TRAVEL_PENALTY * self._prices.excess(certificate.K[:, : self.scaled.n])[1] ** 2
+            )
         return float(penalty)
 
 

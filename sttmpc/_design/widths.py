@@ -46,7 +46,7 @@ class Widths:
         own, self.caution = plain.layout.own, caution
         self.plain, self.centre = plain, np.append(plain.z_centre, plain.u_centre)
         self.limits = np.hstack([plain.F, plain.G])
-        self.moves = _farthest_moves(plain, self.limits)
+        self.moves = farthest_moves(plain)
         # The parameters' effect at the centre, and at each farthest steady state.
         self.points = self.centre + np.vstack([0 * self.centre, self.moves])
         at_points = plain.bases[:, own] @ np.pad(self.points, ((0, 0), (0, 1)), constant_values=1).T
@@ -97,8 +97,9 @@ class Widths:
         return Estimate(max(float(merit), _TOO_WIDE), load, points)
 
 
-def _farthest_moves(plain: Scaled, limits: Array) -> Array:
+def farthest_moves(plain: Scaled) -> Array:
     """Return the steady [z; u], less the centre, at each output's two ends for a known plant."""
+    limits = np.hstack([plain.F, plain.G])
     balance = plain.base[:, :-1] - np.eye(plain.n, plain.n + plain.m)
     lengths = np.abs(balance).max(axis=1, keepdims=True)
     steady = np.linalg.svd(balance / np.where(lengths > 0, lengths, 1))[2][plain.n :].T
