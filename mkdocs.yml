@@ -6,6 +6,7 @@ nav:
   - Quick start: index.md
   - Tutorial: tutorial.md
   - Describing your plant: model.md
+  - Real sensors: sensors.md
   - Designing for your plant: design.md
   - From a log to a model: data.md
   - Figures: plots.md

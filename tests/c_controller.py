@@ -21,6 +21,7 @@ SIGNATURES = {
         ["states", "readings", "inputs", "outputs", "parameters", "last_status"], (c_int, c_void_p)
     ),
     "knowledge": (None, *[c_void_p] * 4),
+    "state": (None, *[c_void_p] * 4),
     "resets": (c_uint64, c_void_p),
     "steady_state": (None, *[c_void_p] * 3),
     "save": (c_size_t, c_void_p, c_void_p, c_size_t),
@@ -47,7 +48,12 @@ class DesignData(ctypes.Structure):
 class Options(ctypes.Structure):
     _fields_ = (
         *(("size", c_size_t), ("seed", c_uint64), ("u0", c_void_p)),
-        *(("memory", c_void_p), ("memory_size", c_size_t)),
+        *(
+            ("memory", c_void_p),
+            ("memory_size", c_size_t),
+            ("x0", c_void_p),
+            ("x0_error", c_void_p),
+        ),
     )
 
 

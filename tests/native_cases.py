@@ -48,6 +48,8 @@ TWO_INPUTS = {
 MODEL = {"A": [["-1/T", 0.2], [0, -0.6]], "B": [[0.5], ["g/T"]], "E": [[1, 0], [0, "g"]], "dt": 1}
 MODEL |= {"parameters": {"T": (1.6, 2.4), "g": (0.9, 1.1)}, "Cz": ["g", 0], "dead_time": 0.4}
 MODEL |= {"d_max": [0.005, 0.01], "d_rate": [None, 0]}
+SENSORS = {"A": [[0, 1], [0, "-b"]], "B": [[0], [1]], "E": [[0], [1]], "d_max": 0.005, "dt": 0.5}
+SENSORS |= {"parameters": {"b": (-0.05, 0.1)}, "Cy": [1, 0], "e_max": 0.002}
 OFF_CENTRE = {"x_op": [1, -0.5], "u_op": 0.1, "C": [[1, 0]]}
 KEYWORDS = {
     "paper": PAPER,
@@ -56,6 +58,7 @@ KEYWORDS = {
     "polytope": SMALL | {"theta_A": [[1, 1]], "theta_b": [1.2], "sigma": 0.002, "learning": "both"},
     "vertex_free": TWO_INPUTS,
     "model": {"Q": 1, "R": 1, "N": 6, "x_min": -4, "z_max": 4, "u_min": -0.3, "u_max": 1},
+    "sensors": {"Q": 1, "R": 1, "N": 6, "x_min": -4, "u_min": -0.3, "u_max": 1, "du_max": 0.5},
     "known": SMALL | {"dA": None},
 }
 STATUSES = list(sttmpc.Status)
@@ -65,6 +68,8 @@ STATUSES = list(sttmpc.Status)
 def design(name):
     if name == "model":
         return sttmpc.design(sttmpc.model(**MODEL), **KEYWORDS[name])
+    if name == "sensors":
+        return sttmpc.design(sttmpc.model(**SENSORS), **KEYWORDS[name])
     d = sttmpc.design(**KEYWORDS[name])
     if name == "vertex_free":
         return sttmpc.Design(
@@ -100,11 +105,11 @@ def record(d, steps, seed, *, states_only=False, absurd=True):
         if t % 100 == 0:
             side = 0.45 if t % 200 else -0.45
             A, B, bias = plant.prior.model(d.theta0 + side * (d.theta_max - d.theta_min))
-        if t % 10 == 0:
+        if t % (10 if plant.Cy is None else 50) == 0:
             x = x_op + rng.uniform(-1, 3, plant.n) * (20 if t % 70 == 60 else 1)
-        reading, ref = x.copy(), None
+        reading, ref = x.copy() if plant.Cy is None else plant.Cy @ x, None
         if t % 23 == 22:
-            reading[rng.integers(plant.n)] = rng.choice(faults)
+            reading[rng.integers(plant.readings)] = rng.choice(faults)
         if t >= steps // 2 and t % 15 == 0:
             ref = plant.outputs.of(x_op, u_op) + rng.uniform(-3, 3, plant.outputs.size)
             ref[0] *= rng.choice([1, 1, 1, 1e30 if absurd else 10, np.nan])

@@ -15,14 +15,13 @@ import sttmpc
 RIGS = Path(__file__).resolve().parents[2] / "shared" / "rigs"
 
 
-def rig_case(name):
-    """Return a rig's file, for a controller that measures the whole state exactly."""
+def rig_case(name, sensors=False):
+    """Return a rig's file. Without its `sensors`, the whole state is measured exactly."""
     if not RIGS.is_dir():
         pytest.skip(f"the rigs are not in {RIGS}")
     case = json.loads((RIGS / f"{name}.json").read_text("utf-8"))
-    case["model"] = {
-        k: v for k, v in case["model"].items() if k not in ("Cy", "e_max", "d_measured")
-    }
+    left_out = ["d_measured"] + ["Cy", "e_max"] * (not sensors)
+    case["model"] = {k: v for k, v in case["model"].items() if k not in left_out}
     return case
 
 
@@ -37,7 +36,9 @@ class Physics:
         self.m = m = self.B.shape[1]
         self.Cz = self._matrix("Cz", (-1, n), np.zeros((0, n)))
         self.Dz = self._matrix("Dz", (-1, m), np.zeros((len(self.Cz), m)))
-        self.C = self._matrix("C", (-1, n), np.eye(n))
+        self.Cy = self._matrix("Cy", (-1, n), np.eye(n))
+        self.C = self._matrix("C", (-1, n), self.Cy)
+        self.e_max = entries(described.get("e_max"), len(self.Cy))
         self.x_op, self.u_op = entries(described.get("x_op"), n), entries(described.get("u_op"), m)
         self.d_max = entries(described.get("d_max"), self.E.shape[1])
         self.d_rate = entries(described.get("d_rate"), len(self.d_max), np.inf)
@@ -72,29 +73,98 @@ def corners(described):
     return [dict(zip(ranges, each, strict=True)) for each in itertools.product(*ranges.values())]
 
 
-def drive(d, physics, wishes, x0, refs, pattern, seed=0):
-    """Run with the disturbance at its corners, and assert the guarantee. Return c and each y."""
-    rng, c = np.random.default_rng(seed), sttmpc.controller(d, seed)
-    x, inputs, outputs = np.array(x0, float), [physics.u_op] * 40, []
-    first = rng.choice([-1, 1], len(physics.d_max)) * physics.d_max
-    w, e_max = first, entries(physics.described.get("e_max"), physics.n)
-    for t, ref in enumerate(refs):
-        u = c.step(x + rng.choice([-1, 1], physics.n) * e_max, ref=ref)
-        assert c.status in GUARANTEED, f"{c.status} at step {t}"
-        signals = {"x": x, "u": u, "y": physics.C @ x, "z": physics.Cz @ x + physics.Dz @ u}
-        for name, values in signals.items():
+PATTERNS = ("constant", "random", "alternating", "pushing")
+
+
+class Adversary:
+    """Keeps the disturbance and the sensors' errors at corners, in one of the PATTERNS."""
+
+    def __init__(self, physics, wishes, pattern, seed):
+        self.physics, self.pattern, self.rng = physics, pattern, np.random.default_rng(seed)
+        self.first_d = self.rng.choice([-1, 1], len(physics.d_max))
+        self.first_e = self.rng.choice([-1, 1], len(physics.e_max))
+        self.d = self.first_d * physics.d_max
+        self.limits = []  # each as a row on x, and its bound
+        for name, rows in limited_signals(physics).items():
             for side, sign in ("min", -1), ("max", 1):
-                bound = entries(wishes.get(f"{name}_{side}"), len(values), sign * np.inf)
-                assert (sign * (values - bound) <= 1e-8).all(), f"{name}_{side} at step {t}"
-        assert (
-            np.abs(u - inputs[-1]) <= entries(wishes.get("du_max"), len(u), np.inf) + 1e-9
-        ).all()
-        inputs.append(u)
-        sign = {"constant": 1, "alternating": (-1) ** t, "random": rng.choice([-1, 1], len(w))}
-        w = w + (sign[pattern] * first - w).clip(-physics.d_rate, physics.d_rate) * (t > 0)
-        x = physics.following(x, inputs, w)
+                bounds = entries(wishes.get(f"{name}_{side}"), len(rows), sign * np.inf)
+                self.limits += [(sign * r, sign * b) for r, b in zip(rows, bounds, strict=True)]
+        self.limits = [(row, bound) for row, bound in self.limits if np.isfinite(bound)]
+
+    def error(self, t, x):
+        """A pushing error hides how near the nearest limit is."""
+        physics = self.physics
+        return self._signs(t, x, self.first_e, -np.linalg.pinv(physics.Cy)) * physics.e_max
+
+    def disturbance(self, t, x):
+        physics = self.physics
+        soon = expm(3 * physics.dt * physics.A) @ physics.E
+        wish = self._signs(t, x, self.first_d, soon) * physics.d_max
+        self.d = self.d + (wish - self.d).clip(-physics.d_rate, physics.d_rate) * (t > 0)
+        return self.d
+
+    def _signs(self, t, x, first, effect):
+        signs = self.rng.choice([-1, 1], len(first))
+        if self.pattern == "pushing" and self.limits:
+            op = self.physics.x_op
+            row, _ = min(
+                self.limits, key=lambda at: (at[1] - at[0] @ x) / (abs(at[1] - at[0] @ op) or 1)
+            )
+            return np.where(row @ effect != 0, np.sign(row @ effect), signs)
+        return {"constant": first, "alternating": (-1) ** t * first}.get(self.pattern, signs)
+
+
+def limited_signals(physics):
+    y = physics.Cy if "Cy" in physics.described else physics.C
+    return {"x": np.eye(physics.n), "y": y, "z": physics.Cz}
+
+
+def broken_limits(physics, wishes, x, e, u, before):
+    """Return the keywords whose limits a step breaks. With Cy, those on y are for the readings."""
+    signals = {name: rows @ x for name, rows in limited_signals(physics).items()} | {"u": u}
+    signals["y"] += e if "Cy" in physics.described else 0
+    signals["z"] += physics.Dz @ u
+    signals["du"] = np.abs(u - before)
+    return [
+        f"{name}_{side}"
+        for name, values in signals.items()
+        for side, sign in (("min", -1), ("max", 1))
+        if (
+            sign * (values - entries(wishes.get(f"{name}_{side}"), len(values), sign * np.inf))
+            > 1e-9
+        ).any()
+    ]
+
+
+def play(step, physics, wishes, x0, refs, pattern, seed=0):
+    """Run `step(y, ref, x)` against the adversary. Return each C x, and the limits broken."""
+    adversary = Adversary(physics, wishes, pattern, seed)
+    x, inputs, outputs, broken = np.array(x0, float), [physics.u_op] * 40, [], []
+    for t, ref in enumerate(refs):
+        e = adversary.error(t, x)
+        inputs.append(step(physics.Cy @ x + e, ref, x))
+        broken += [(t, name) for name in broken_limits(physics, wishes, x, e, *inputs[:-3:-1])]
+        x = physics.following(x, inputs, adversary.disturbance(t, x))
         outputs.append(physics.C @ x)
+    return np.array(outputs), broken
+
+
+def drive(d, physics, wishes, x0, refs, pattern, seed=0, watch=None, claim=None):
+    """Play a controller, and assert the guarantee. Return it, and each C x."""
+    c = sttmpc.controller(d, seed, **claim or {})
+
+    def step(y, ref, x):
+        u = c.step(y, ref=ref)
+        assert c.status in GUARANTEED, c
+        outside = np.abs(x - x.clip(c.state_min, c.state_max))
+        assert (outside <= 1e-12 * np.abs(x).max()).all(), f"the state left its bounds; {c}"
+        if watch:
+            watch(c, x)
+        return u
+
+    outputs, broken = play(step, physics, wishes, x0, refs, pattern, seed)
+    assert not broken, f"{broken[0][1]} at step {broken[0][0]}"
     for name, (_, low, high) in c.parameters.items():
         assert low <= physics.values[name] <= high, f"{name} left its bounds"
     assert c.resets == c.outliers == 0
-    return c, np.array(outputs)
+    return c, outputs

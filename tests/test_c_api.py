@@ -201,6 +201,32 @@ def test_the_bytes_of_every_version_restore_whole(library, version):
     assert "another design" in other.restore(state)
 
 
+def test_the_bytes_of_version_1_restore_under_sensor_error_too(library):
+    python = sttmpc.load(ROOT / "tests" / "saved" / "v1_sensor_controller.npz")
+    c = CController(library, design_data(fields_of(python.design)), 0)
+    assert c.restore((ROOT / "tests" / "saved" / "v1_sensor_state.bin").read_bytes()) is None
+    known = [python.theta, python.theta_min, python.theta_max]
+    np.testing.assert_allclose(c.fetch("knowledge", *["parameters"] * 3), known, atol=1e-9)
+    y = np.array([1.8, 1.5])
+    assert c.step_with(sized(Signals, y=y))[0] == pytest.approx(python.step(y), abs=1e-7)
+
+
+def test_a_start_can_be_claimed_and_the_states_bounds_read(library):
+    d, claim = design("sensors"), {"x0": np.array([1.0, 0.1]), "x0_error": np.array([0.1, 0.05])}
+    c, python = (
+        CController(library, design_data(fields_of(d)), 0, **claim),
+        sttmpc.controller(d, 0, **claim),
+    )
+    y = np.array([1.05])
+    assert c.step_with(sized(Signals, y=y))[0] == pytest.approx(python.step(y))
+    np.testing.assert_allclose(
+        c.fetch("state", *["states"] * 3)[1:], [[1.048, 0.05], [1.052, 0.15]], atol=1e-8
+    )
+    for name, value in ("x0", np.full(2, np.nan)), ("x0_error", -np.ones(2)), ("x0", None):
+        refused = CController(library, design_data(fields_of(d)), 0, **claim | {name: value})
+        assert refused.handle is None and name in refused.error
+
+
 def test_the_c_example_learns_and_goes_on_the_next_day(tmp_path_factory, tmp_path):
     program = link(tmp_path_factory, design("paper"), ROOT / "examples" / "c" / "rig.c")
     days = [run(program, cwd=tmp_path).splitlines() for _ in range(2)]

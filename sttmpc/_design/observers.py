@@ -26,9 +26,9 @@ _SLIGHT, _WEIGHT_RANGE = -6.0, 16.0  # logarithms of weights
 _SOFTER = (1, 0.3, 0.1, 0.01)  # times the LQR gain, for static feedback
 
 # The random search.
-_TRIES_PER_NUMBER, _MOST_TRIES = 40, 900
-_TRIES_WHILE_UNSAFE = 3  # times as many
-_MOST_SECONDS = 4.0
+_TRIES_PER_NUMBER, _MOST_TRIES = 25, 500
+_TRIES_WHILE_UNSAFE = 4  # times as many
+_MOST_SECONDS = 3.0
 _CHANCE_TO_MOVE = 0.4  # of each number
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 1.0, 3.0, 0.05
 _STEP_GROWTH, _STEP_DECAY = 1.5, 0.93

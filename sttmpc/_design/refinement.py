@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sttmpc import _core
 from sttmpc._checks import Array
 from sttmpc._design.effort import SECONDS_PER_OPERATION, SECONDS_PER_ROW_ENTRY, Effort
+from sttmpc._design.failures import attempt
 from sttmpc._design.gains import spectral_radius
 from sttmpc._numerics.dlyap import dlyap
 from sttmpc._problem.observed import Observed
@@ -33,7 +34,7 @@ _MARGIN = 0.05  # of the closed loop's decay, that the rate keeps above the tube
 _MOST_RATES = 40
 _MOST_POLICIES = 10
 _OTHER_VERTICES = 0.2  # the weight in a row's influence of vertices that are not its worst
-_EVEN_DRIVE = 1e-4  # of the largest drive, on all of z alike, so that no row shrinks to nothing
+_EVEN_DRIVE = 5e-5  # of the largest drive, on all of z alike, so that no row shrinks to nothing
 _LEAST_MODE = 0.3  # a faster mode needs no rows of its own
 
 
@@ -85,7 +86,7 @@ class Refinement:
         self.limits /= (1 - 0.7 * used.max(axis=0).clip(0, 1))[:, None]
         self.limits = self.limits if self.limits.any() else closed
         self.margin = _MARGIN * max(1 - spectral_radius(self.loops), 1e-6)
-        self.even = _EVEN_DRIVE * self.margin * (self._true_drive(np.eye(n)).max() or 1e-3)
+        self.even = _EVEN_DRIVE * (self._true_drive(np.eye(n)).max() or 1e-3)
 
         kept = _distinct(np.vstack([closed, self.limits]))
         self.kept = len(kept)
@@ -98,13 +99,18 @@ class Refinement:
         for _ in range(_MOST_ROUNDS):
             if idle == _ROUNDS_WITHOUT_GAIN or self.effort.timed_out:
                 break
-            rest = self._settled(self._settled(self._with_new_rows(self.rest)).rows)
-            self.rest = rest = self._settled(self._without_idle_rows(rest, pairs))
+            if (rest := attempt(self._round, pairs)) is None:
+                break
+            self.rest = rest
             merit = (rest.rate, rest.width)
             idle = 0 if merit < (best.rate, _LEAST_GAIN * best.width) else idle + 1
             best = rest if merit < (best.rate, best.width) else best
-        self.rest = self._settled(best.rows)
+        self.rest = attempt(self._settled, best.rows) or best
         return np.vstack([self.rest.rows, -self.rest.rows])
+
+    def _round(self, pairs: int) -> _Rest:
+        rest = self._settled(self._settled(self._with_new_rows(self.rest)).rows)
+        return self._settled(self._without_idle_rows(rest, pairs))
 
     def _modal_rows(self) -> Array:
         modes, vectors = np.linalg.eig(self.loops.mean(axis=0).T)
@@ -119,7 +125,7 @@ class Refinement:
         scaled = self.scaled
         effects = self._effects().transpose(1, 0, 2).reshape(scaled.n, -1)
         columns = np.hstack([scaled.noise_basis, effects / len(self.points) ** 0.5])
-        drive = columns @ columns.T + (self.even / self.margin) ** 2 * np.eye(scaled.n)
+        drive = columns @ columns.T + self.even**2 * np.eye(scaled.n)
         spread = dlyap(self.loops.mean(axis=0), drive)
         rows = rows / np.sqrt(np.einsum("ia,ab,ib->i", rows, spread, rows))[:, None]
         return self._settled(self._settled(rows).rows)
@@ -145,13 +151,21 @@ class Refinement:
         return np.hstack([sized, self.scaled.curvature_along(rows)])
 
     def _bounds(self, rows: Array, directions: Array) -> _Bounds:
-        flat = np.ascontiguousarray(directions.reshape(-1, self.scaled.n))
-        values, at, weights, work = _core.support(np.vstack([rows, -rows]), flat)
+        at, weights = self._supports(rows, directions)
+        return _Bounds(at % len(rows), weights)
+
+    def _supports(self, rows: Array, directions: Array) -> tuple[NDArray[np.intp], Array]:
+        """Return the rows of [rows; -rows] and the weights whose sum is each direction's support."""
+        round_rows, to_round = np.linalg.qr(rows)  # the set may be very thin along some directions
+        flat = np.linalg.solve(to_round.T, directions.reshape(-1, self.scaled.n).T).T
+        lengths = np.abs(flat).max(axis=1, keepdims=True).clip(1e-100)
+        both = np.vstack([round_rows, -round_rows])
+        values, at, weights, work = _core.support(both, np.ascontiguousarray(flat / lengths))
         self.effort.spent += work * SECONDS_PER_OPERATION
         if not np.isfinite(values).all():
             raise ValueError("the rows do not bound the state")
-        shape = directions.shape
-        return _Bounds(at.reshape(shape).astype(np.intp) % len(rows), weights.reshape(shape))
+        weights = weights.reshape(flat.shape).clip(0) * lengths
+        return at.reshape(directions.shape).astype(np.intp), weights.reshape(directions.shape)
 
     def _images(self, rows: Array, directions: Array) -> _Bounds:
         """Return the bounds on each direction's image at each vertex."""
@@ -220,16 +234,16 @@ class Refinement:
         old, both = rest.rows[sources], np.vstack([rest.rows, -rest.rows])
         image = np.einsum("ia,iab->ib", old, self.loops[rest.worst[sources]]) / rest.rate
         moved = old[:, None] + _STRIDES[:, None] * (image - old)[:, None]
-        _, at, weights, _ = _core.support(both, image)
-        weights = weights.reshape(len(old), 1, -1).clip(0)
-        meeting = both[at].reshape(len(old), self.scaled.n, -1)
+        at, weights = self._supports(rest.rows, image)
+        weights, meeting = weights[:, None], both[at]
         return np.concatenate(
             [moved, (weights > 0) * weights ** _BLENDS[:, None] @ meeting], axis=1
         )
 
     def _without_idle_rows(self, rest: _Rest, pairs: int) -> Array:
         rows = rest.rows
-        freed, work = _core.support_without(np.vstack([rows, -rows]), len(rows), _FREED_BOUND)
+        rounded = np.linalg.qr(rows)[0]
+        freed, work = _core.support_without(np.vstack([rounded, -rounded]), len(rows), _FREED_BOUND)
         self.effort.spent += work * SECONDS_PER_OPERATION
         worth = np.abs(rest.use) * (freed.clip(1, _FREED_BOUND) - 1)
         worth[: self.kept] = np.inf

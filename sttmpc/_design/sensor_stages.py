@@ -20,6 +20,7 @@ _PAIRS = (12, 20, 32, 50, 80, 120, 170, 230, 300)  # of rows, for as long as mor
 _TRIES_WITHOUT_GAIN = 2  # one fewer with a design in hand
 _WORTH_MORE_ROWS, _FAR_BEHIND = 0.04, 0.2  # in a trial's value
 _PAIRS_TO_JUDGE = 50  # from here on, a tube without prospects is given up
+_MANY_PAIRS, _FAIR_SHARE = 80, 0.8  # with this share of the setpoints, no more rows than these
 _MOST_VERTICES = 128
 
 # A real tube's widths, over their estimate. The estimate can err either way, so the gains are tuned
@@ -76,6 +77,8 @@ def _growing_tubes(progress: Progress, tuned: Tuned) -> Iterator[tuple[Gain, Rec
         )
         idle = 0 if is_better else idle + 1
         if best is None or idle > _TRIES_WITHOUT_GAIN - progress.succeeded:
+            return
+        if best.reached == Reached.CERTIFIED and best.share >= _FAIR_SHARE and pairs >= _MANY_PAIRS:
             return
         is_behind = _is_behind(best, progress, _FAR_BEHIND)
         is_hopeless = tuned.estimate.load > _HOPELESS_LOAD and best.reached <= Reached.TOO_WIDE

@@ -9,12 +9,13 @@ extern volatile long heap_calls, heap_bytes, heap_peak;
 
 static struct step {
   double iterations, has_applied, has_ref;
-  double x[STTMPC_STATES], u_applied[STTMPC_INPUTS], ref[STTMPC_OUTPUTS];
+  double x[STTMPC_READINGS], u_applied[STTMPC_INPUTS], ref[STTMPC_OUTPUTS];
 } tape[10000];
 
 int main(void) {
   const size_t steps = fread(tape, sizeof tape[0], sizeof tape / sizeof tape[0], stdin);
   double x[STTMPC_STATES], u[STTMPC_INPUTS], theta[3][STTMPC_PARAMETERS + 1];
+  double bounds[2][STTMPC_STATES];
   long statuses[4] = {0};
   static char state[1 << 20];
 
@@ -26,6 +27,7 @@ int main(void) {
     sttmpc_step(c, s->x, s->has_applied ? s->u_applied : NULL, s->has_ref ? s->ref : NULL, u);
     ++statuses[sttmpc_last_status(c)];
     sttmpc_knowledge(c, theta[0], theta[1], theta[2]);
+    sttmpc_state(c, x, bounds[0], bounds[1]);
     sttmpc_steady_state(c, x, u);
   }
   const long in_steps = heap_calls - in_create, peak = heap_peak, resets = (long)sttmpc_resets(c);
