@@ -346,6 +346,7 @@ def test_logs_from_real_hardware_are_fitted_and_explained(real):
     assert name == "buck.csv" or explains(model, log.y, log.u, log.u[0])
 
 
+@pytest.mark.slow
 def test_a_real_log_replayed_through_its_own_controller_has_few_outliers(real):
     name, log, model = real
     try:
