@@ -32,8 +32,8 @@ def test_a_log_holds_outputs_or_states_with_their_names(read):
     assert (log.y, log.x_names, log.y_names, log.u_names) == (None, ("time", "T1"), (), ("Q1",))
 
 
-def test_identify_asks_for_the_whole_state(read):
-    with pytest.raises(ValueError, match=r"whole state.*x="):
+def test_identify_names_an_output_by_its_column(read):
+    with pytest.raises(ValueError, match='"T1" has 4 rows'):
         sttmpc.identify(read(CLEAN))
 
 

@@ -8,8 +8,6 @@ import matplotlib
 import numpy as np
 import pytest
 
-import sttmpc
-
 tclab = pytest.importorskip("tclab")
 matplotlib.use("Agg")
 
