@@ -99,14 +99,14 @@ def record(d, steps, seed, *, states_only=False, absurd=True):
     faults = [np.nan, np.inf, -np.inf, *([1e6, -1e300] if absurd else [])]
     rng = np.random.default_rng(1)
     plant, c = unpack(d).plant, sttmpc.controller(d, seed)
-    x_op, u_op = plant.x_op, plant.u_op
+    x_op, u_op, push = plant.x_op, plant.u_op, 1 if plant.Cy is None else 0.1
     x, sent, u_applied, tape = x_op.copy(), [u_op] * (plant.delay + plant.taps - 1), None, []
     for t in range(steps):
         if t % 100 == 0:
             side = 0.45 if t % 200 else -0.45
             A, B, bias = plant.prior.model(d.theta0 + side * (d.theta_max - d.theta_min))
         if t % (10 if plant.Cy is None else 50) == 0:
-            x = x_op + rng.uniform(-1, 3, plant.n) * (20 if t % 70 == 60 else 1)
+            x = x_op + rng.uniform(-1, 3, plant.n) * (20 if t % 70 == 60 else 1) * push
         reading, ref = x.copy() if plant.Cy is None else plant.Cy @ x, None
         if t % 23 == 22:
             reading[rng.integers(plant.readings)] = rng.choice(faults)

@@ -5,7 +5,6 @@ Run this file to print that page's table.
 
 import functools
 import sys
-import time
 
 import numpy as np
 from offset_free_mpc import OffsetFreeMpc
@@ -110,12 +109,12 @@ def ranges_left(name):
 
 def main():
     for name in sys.argv[1:] or NAMES:
-        began, (case, d) = time.perf_counter(), designed(name)
-        seconds, dt = time.perf_counter() - began, case["model"]["dt"]
+        case, d = designed(name)
+        dt = case["model"]["dt"]
         ours, theirs, broken = compared(name)
         form = "observer" if "observer" in repr(d) else "static"
         print(
-            f"| `{name}` | {form} | {seconds:.0f} | {reach(name):.2f} | {ours * dt:.3g} | "
+            f"| `{name}` | {form} | {reach(name):.2f} | {ours * dt:.3g} | "
             f"{theirs * dt:.3g} | {sum(broken)} of {len(broken)} |",
             flush=True,
         )

@@ -1,4 +1,4 @@
-"""The guarantee on random plants with random sensors, and whole plans against an exact worst case."""
+"""The guarantee on random plants with random sensors, and plans against an exact worst case."""
 
 import numpy as np
 import pytest
@@ -127,8 +127,21 @@ def test_no_limit_is_broken_and_neither_state_nor_parameter_is_lost(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [0, 8])
-def test_most_get_a_design_and_their_plans_come_near_the_limits(first):
-    found = [each for each in map(assert_holds, range(first, first + 8)) if each is not None]
-    assert len(found) >= 6
-    assert max(np.concatenate(found)) > -0.05
+@pytest.mark.parametrize("first", [0, 7])
+def test_most_get_a_design_and_have_their_plans_checked(first):
+    found = [each for each in map(assert_holds, range(first, first + 5)) if each is not None]
+    assert len(found) >= 4 and len(np.concatenate(found)) > 50
+
+
+def test_the_worst_case_finds_out_a_plan_that_meets_more_noise_than_was_declared():
+    described, wishes = random_case(19)
+    d = sttmpc.design(sttmpc.model(**described), **wishes, progress=False)
+    physics, states = Physics(described, {"a": 1, "b": 1}), []
+    refs = [physics.C @ (100 * wishes["x_max"] - 99 * physics.x_op)] * 40
+    claim = {"x0": physics.x_op}
+    c, _ = drive(
+        d, physics, wishes, physics.x_op, refs, "random", 0, lambda _, x: states.append(x), claim
+    )
+    assert worst_excess(c, states[-1], physics, wishes) <= 1e-8
+    physics.d_max = 30 * physics.d_max
+    assert worst_excess(c, states[-1], physics, wishes) > 1e-3

@@ -1,4 +1,4 @@
-"""Starts, gaps, outliers and errors with real sensors, and every other part of the toolbox on them."""
+"""Starts, gaps, outliers and errors with real sensors, and the rest of the toolbox on them."""
 
 import copy
 import functools
@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from physics import Physics, drive
+from qpsolvers import solve_qp
 from rig import GUARANTEED
 
 import sttmpc
@@ -182,6 +183,7 @@ def test_a_sensor_that_is_too_poor_is_named_with_an_error_that_would_do():
 
 
 def test_readings_of_the_wrong_length_name_the_sensors():
+    assert re.search(r"sensors +angle \[rad\] \+/- 0.003", repr(sttmpc.model(**MOTOR)))
     c = sttmpc.controller(motor())
     with pytest.raises(ValueError, match=r"2 entries; it needs 1.*Cy: angle \[rad\]"):
         c.step([0, 0])
@@ -216,6 +218,13 @@ def test_a_controller_of_version_1_with_sensor_error_goes_on_safely():
         x = np.array([[0.82, 0.2], [0, 0.68]]) @ x + np.array([0.1, 0.5]) * u
         assert c.status in GUARANTEED and x[0] <= 2
     assert x[0] > 1.7 and c.outliers == c.resets == 0
+
+
+def test_the_full_qp_starts_from_the_bounds_and_gives_the_same_plan():
+    c = sttmpc.controller(oven(), x0=[50, 45], x0_error=[2, 0.1])
+    c.step([45], ref=49)
+    P, q, G, h = c.qp(sparse=True)
+    assert_allclose(solve_qp(P, q, G, h, solver="clarabel")[: len(c.v)], c.v.ravel(), atol=0.02)
 
 
 def test_a_study_and_its_runs_have_readings_and_bounds():

@@ -39,7 +39,7 @@ class Allowance(NamedTuple):
 _SMALL_STATES = 2
 _SMALL = Allowance(to_find=0.6, to_improve=0.35)
 _SMALL_WITH_PAST_INPUTS = Allowance(to_find=5.0, to_improve=0.6)  # with a delay or a rate limit
-_SMALL_WITH_SENSORS = Allowance(to_find=5.0, to_improve=1.0)
+_SMALL_WITH_SENSORS = Allowance(to_find=5.0, to_improve=1.8)
 _LARGE = Allowance(to_find=11.0, to_improve=2.0)
 
 

@@ -18,7 +18,7 @@ _SENSOR_FLOOR = 1e-4  # of the variance that one step adds to a reading, for a p
 
 # The filters that bound the state: each one's weight on the parameters' effect and on the sensors'
 # errors. A fast one suits manoeuvres, and a slow one learns more.
-_FILTERS = ((1.0, 0.3), (1e-4, 3.0), (1e-4, 30.0))
+_FILTERS = ((1.0, 0.3), (1.0, 4.0), (1e-4, 3.0), (1e-4, 30.0))
 _QUICK = 10.0  # the quickest one's noise on every state, over the sensors' error
 _SLOWEST_FILTER = 0.9995  # the spectral radius beyond which its sums take too long
 _ALIKE = 0.05  # gains that differ by less than this part are one

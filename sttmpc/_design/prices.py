@@ -19,7 +19,7 @@ class Prices:
         self._least = attempt(self._costs, best.K) if best else None
 
     def excess(self, K: Array) -> tuple[float, float]:
-        """Return two logarithms of that ratio: for all states, and for the worst setpoint's step."""
+        """Return the ratio's logarithm for all states, and for the worst step of a setpoint."""
         if self._least is None:
             return 0.0, 0.0
         costs = attempt(self._costs, K)

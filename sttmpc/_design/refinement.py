@@ -127,7 +127,8 @@ class Refinement:
         columns = np.hstack([scaled.noise_basis, effects / len(self.points) ** 0.5])
         drive = columns @ columns.T + self.even**2 * np.eye(scaled.n)
         spread = dlyap(self.loops.mean(axis=0), drive)
-        rows = rows / np.sqrt(np.einsum("ia,ab,ib->i", rows, spread, rows))[:, None]
+        variances = np.einsum("ia,ab,ib->i", rows, spread, rows).clip(self.even**2)
+        rows = rows / np.sqrt(variances)[:, None]
         return self._settled(self._settled(rows).rows)
 
     def _effects(self) -> Array:
@@ -155,7 +156,7 @@ class Refinement:
         return _Bounds(at % len(rows), weights)
 
     def _supports(self, rows: Array, directions: Array) -> tuple[NDArray[np.intp], Array]:
-        """Return the rows of [rows; -rows] and the weights whose sum is each direction's support."""
+        """Return rows of [rows; -rows], and weights whose sum is each direction's support."""
         round_rows, to_round = np.linalg.qr(rows)  # the set may be very thin along some directions
         flat = np.linalg.solve(to_round.T, directions.reshape(-1, self.scaled.n).T).T
         lengths = np.abs(flat).max(axis=1, keepdims=True).clip(1e-100)

@@ -20,7 +20,7 @@ _PAIRS = (12, 20, 32, 50, 80, 120, 170, 230, 300)  # of rows, for as long as mor
 _TRIES_WITHOUT_GAIN = 2  # one fewer with a design in hand
 _WORTH_MORE_ROWS, _FAR_BEHIND = 0.04, 0.2  # in a trial's value
 _PAIRS_TO_JUDGE = 50  # from here on, a tube without prospects is given up
-_MANY_PAIRS, _FAIR_SHARE = 80, 0.8  # with this share of the setpoints, no more rows than these
+_MANY_PAIRS, _FAIR_SHARE = 80, 0.88  # with this share of the setpoints, no more rows than these
 _MOST_VERTICES = 128
 
 # A real tube's widths, over their estimate. The estimate can err either way, so the gains are tuned

@@ -16,6 +16,8 @@ from sttmpc._model.polynomial import fit_polynomial
 from sttmpc._model.ranges import Ranges
 from sttmpc._model.sampling import Sampled, Sampler, ZeroOrderHold, with_past_inputs
 from sttmpc._problem.names import Names
+from sttmpc._problem.plant import Outputs
+from sttmpc._problem.prior import size_vector
 from sttmpc._text import counted, summary
 
 
@@ -103,6 +105,15 @@ class PhysicalModel(Model):
         }
         if oldest := sampler.delay + sampler.taps - 1:
             lines["inputs"] += f"; dead time of up to {counted(oldest, 'step')}"
+        if (sensors := self._plain.get("Cy")) is not None:
+            errors = size_vector("e_max", self._plain.get("e_max"), len(sensors))
+            states = map(
+                Outputs(sensors, np.zeros((len(sensors), m))).state_of, range(len(sensors))
+            )
+            labels = (f"y[{j}]" if i is None else names.state(i) for j, i in enumerate(states))
+            lines["sensors"] = ", ".join(
+                f"{y} +/- {e:.3g}" for y, e in zip(labels, errors, strict=True)
+            )
         if names.output_names:
             lines["outputs"] = ", ".join(names.output_names)
         details = [
