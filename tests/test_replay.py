@@ -9,6 +9,7 @@ from native_builds import SEED, built_export, link, run
 from native_cases import KEYWORDS, design, record
 
 import sttmpc
+from sttmpc._design.result import unpack
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +51,9 @@ def test_replay_gives_pythons_inputs(case):
 def test_the_portable_path_agrees_with_avx2(case):
     d, program = case
     # The two round differently, and a reading of 1e9 would make that 1e9 times as large.
-    tape = record(d, 1000, SEED, states_only=True, absurd=False)
+    # An observer that is fed a log, which ignores its inputs, lets that difference grow.
+    steps = 1000 if unpack(d).plant.Cy is None else 150
+    tape = record(d, steps, SEED, states_only=True, absurd=False)
     portable, avx2 = replayed(program, tape, STTMPC_SIMD="portable"), replayed(program, tape)
     np.testing.assert_allclose(portable, avx2, rtol=1e-9, atol=1e-9)
     assert (portable != avx2).any()  # so both paths ran
