@@ -360,6 +360,16 @@ def test_a_real_log_replayed_through_its_own_controller_has_few_outliers(real):
     assert c.outliers + c.resets <= 0.01 * len(log.y)
 
 
+@pytest.mark.slow
+def test_a_temperature_log_gets_setpoints_near_its_limit(real):
+    name, _, model = real
+    if name == "buck.csv":
+        pytest.skip("it is no temperature log")
+    most, limit, gap = (255, 335, 4) if "one_heater" in name else (100, 50, 8)
+    d = sttmpc.design(model, Qy=1, R=0.01, N=20, u_min=0, u_max=most, y_max=limit)
+    assert limit - gap <= d.setpoints[1][0] < limit
+
+
 def test_the_true_plant_keeps_the_limit_under_the_models_controller(oven, tmp_path):
     d = sttmpc.design(oven, Qy=1, R=0.1, N=20, u_min=0, u_max=1, y_max=21.5)
     sttmpc.save(d, tmp_path / "oven.npz")

@@ -5,7 +5,7 @@ import pytest
 from physics import PATTERNS, Physics, corners, drive
 from sensor_rigs import NAMES, compared, designed, errors, ranges_left, reach
 
-QUICK = ("cruise", "motor_position", "servo_torque")
+QUICK = ("motor_position",)
 # Of a separate implementation in NumPy, which left the models' curvature out.
 REACH = {"cruise": 0.97, "cstr": 0.81, "buck": 0.94, "tclab": 0.85, "motor_position": 0.97}
 REACH |= {"ball_beam": 0.97, "afti16": 0.84, "servo_torque": 1.0}

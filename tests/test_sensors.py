@@ -164,6 +164,14 @@ def test_sensor_error_reaches_a_slow_plant_only_through_the_feedback():
     assert d.setpoints[1] > 29.8
 
 
+@pytest.mark.parametrize("limit", [20.04, 20.06])
+def test_a_model_may_operate_nearer_to_a_limit_than_a_tube_fits(limit):
+    d = sttmpc.design(
+        sttmpc.model(**OVEN), Qy=1, R=0.01, N=8, u_min=-20, u_max=20, y_max=limit, progress=False
+    )
+    assert d.x_centre[1] < 19 < d.setpoints[1] < 20
+
+
 def test_a_hidden_mode_that_lasts_is_named():
     with pytest.raises(sttmpc.DesignError, match=r'not detectable.*moves "angle \[rad\]" and does'):
         sttmpc.design(sttmpc.model(**MOTOR | {"Cy": [0, 1]}), **WISHES)

@@ -123,7 +123,12 @@ void Controller::choose_target(bool follows_reference) {
                       nearest_.find(steady, newest_, wanted_, budget)) ||
                      nearest_.find(steady, held_, wanted_, budget);
   // A target is only an aim: the plan's own constraints keep the limits, whichever it is.
-  if (found) target_ = nearest_.input();
+  // Where an estimated disturbance leaves none safe, rounding can pass one that is absurdly far.
+  constexpr double kFarthest = 1e4;
+  const double usual =
+      1 + largest(steady.wish().data(), m_) + largest(spec_->tracking.resting.data(), m_);
+  if (found && largest(nearest_.input().data(), m_) <= kFarthest * usual)
+    target_ = nearest_.input();
 }
 
 bool Controller::plan_first_step() {

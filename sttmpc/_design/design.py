@@ -12,8 +12,10 @@ from sttmpc._checks import Array
 from sttmpc._data.model import FittedModel
 from sttmpc._design.diagnosis import explain_failure, explain_rounding, refuse_undetectable
 from sttmpc._design.effort import Effort
+from sttmpc._design.failures import attempt
 from sttmpc._design.result import Design, unpack
 from sttmpc._design.search import Search
+from sttmpc._design.trial import Reached
 from sttmpc._errors import DesignError
 from sttmpc._model.base import Model
 from sttmpc._model.problem import problem_for
@@ -22,6 +24,8 @@ from sttmpc._problem.problem import Problem, check_problem
 from sttmpc._problem.scaled import Scaled
 from sttmpc._problem.system import unpack_system
 from sttmpc._progress import ProgressBar
+
+_ROOMIER = 1.5  # times the room, for which another centre is worth a search
 
 
 def design(
@@ -199,10 +203,28 @@ def design(
         return _design_about(problem, find_centre(problem), bar)
 
 
+def _about_a_roomier_centre(search: Search, bar: ProgressBar) -> Search | None:
+    """Return another search, if a model's operating point leaves the tube too little room."""
+    scaled, best = search.scaled, search.progress.best
+    if scaled.plant.model is None or scaled.is_off_centre or is_near_a_limit(scaled.problem):
+        return None
+    if best is None or best.certificate is None or best.reached != Reached.TOO_WIDE:
+        return None
+    with suppress(DesignError):
+        other = Scaled(scaled.problem, find_centre(scaled.problem))
+        tightest = best.certificate.loads().argmax()
+        if other.room[tightest] > _ROOMIER * scaled.room[tightest]:
+            return Search(other, Effort(bar.count))
+    return None
+
+
 def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> Design:
     search = Search(Scaled(problem, centre), Effort(bar.count))
     refuse_undetectable(search.scaled)
     choice = search.run()
+    if choice is None and (roomier := attempt(_about_a_roomier_centre, search, bar)):
+        choice = roomier.run()
+        search = search if choice is None else roomier
     if choice is None:
         error, model = explain_failure(search), problem.plant.model
         raise DesignError(f"{error} {model._advice}") if model and model._advice else error

@@ -68,6 +68,18 @@ class Tuner:
         starts = [np.arcsinh(20 * part * first / sizes).ravel() for part in (*_SOFTER, 0)]
         return self._climb(rate, starts, spread=0.3)
 
+    def softened(self, tuned: Tuned) -> list[Gain]:
+        """Return soft LQR gains on the readings, if the estimate saw no use in static feedback."""
+        plain, lqr = self.plain, self.gains.plain
+        if lqr is None or not tuned.estimate.contracts:
+            return []
+        K = lqr.K.copy()
+        K[:, : plain.states] = K[:, : plain.states] @ plain.to_state @ plain.C
+        if np.abs(tuned.gain.K).max() > _SOFTER[-2] * np.abs(K).max():
+            return []
+        label = "on the readings, from LQR"
+        return [Gain(part * K, label, points=tuned.gain.points) for part in _SOFTER[1:-1]]
+
     def observer(self, given: Gain | None) -> Tuned | None:
         """Tune the logarithms of the weights of a Kalman gain, and of an LQR gain unless given."""
         gains, each, n, r = self.gains, self.covariances, self.plain.states, len(self.plain.C)

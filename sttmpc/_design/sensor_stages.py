@@ -21,6 +21,7 @@ _TRIES_WITHOUT_GAIN = 2  # one fewer with a design in hand
 _WORTH_MORE_ROWS, _FAR_BEHIND = 0.04, 0.2  # in a trial's value
 _PAIRS_TO_JUDGE = 50  # from here on, a tube without prospects is given up
 _MANY_PAIRS, _FAIR_SHARE = 80, 0.88  # with this share of the setpoints, no more rows than these
+_MANY_LPS = 2500  # rows times vertices, beyond which a design's steps get too slow to improve it
 _MOST_VERTICES = 128
 
 # A real tube's widths, over their estimate. The estimate can err either way, so the gains are tuned
@@ -47,6 +48,9 @@ def tuned_gains(progress: Progress) -> Iterator[tuple[Gain, Recipe]]:
             is_behind = each.estimate.merit < found[0].estimate.merit - _WORTH_TRYING
             if each.estimate.contracts and not (progress.succeeded and is_behind):
                 yield from _growing_tubes(progress, each)
+        # The estimate can be far too gloomy about feedback, so the real tube gets a say.
+        for gain in tuner.softened(static) if static and caution == _USUAL_CAUTION else ():
+            yield gain, _recipe(progress, _PAIRS[1])
         load, best = found[0].estimate.load if found else np.inf, progress.best
         if best is not None and progress.succeeded and best.share >= _GOOD_SHARE:
             return
@@ -63,12 +67,17 @@ def _cautions(progress: Progress) -> Iterator[float]:
     yield from sorted(_OTHER_CAUTIONS, reverse=not progress.succeeded)
 
 
-def _growing_tubes(progress: Progress, tuned: Tuned) -> Iterator[tuple[Gain, Recipe]]:
-    vertices, idle = progress.scaled.vertices, 0
+def _recipe(progress: Progress, pairs: int) -> Recipe:
+    vertices = progress.scaled.vertices
     vertex_free = vertices is None or len(vertices) > _MOST_VERTICES
+    return REFINED._replace(part=pairs, vertex_free=vertex_free)
+
+
+def _growing_tubes(progress: Progress, tuned: Tuned) -> Iterator[tuple[Gain, Recipe]]:
+    idle = 0
     for pairs in _PAIRS:
         before, is_spare = progress.best_where(lambda gain: gain is tuned.gain), progress.succeeded
-        yield tuned.gain, REFINED._replace(part=pairs, vertex_free=vertex_free)
+        yield tuned.gain, _recipe(progress, pairs)
         best = progress.best_where(lambda gain: gain is tuned.gain)
         is_better = (
             before is None
@@ -78,7 +87,9 @@ def _growing_tubes(progress: Progress, tuned: Tuned) -> Iterator[tuple[Gain, Rec
         idle = 0 if is_better else idle + 1
         if best is None or idle > _TRIES_WITHOUT_GAIN - progress.succeeded:
             return
-        if best.reached == Reached.CERTIFIED and best.share >= _FAIR_SHARE and pairs >= _MANY_PAIRS:
+        lps = 2 * pairs * len(progress.gains.plants[0])
+        is_enough = lps >= _MANY_LPS or (best.share >= _FAIR_SHARE and pairs >= _MANY_PAIRS)
+        if best.reached == Reached.CERTIFIED and is_enough:
             return
         is_behind = _is_behind(best, progress, _FAR_BEHIND)
         is_hopeless = tuned.estimate.load > _HOPELESS_LOAD and best.reached <= Reached.TOO_WIDE

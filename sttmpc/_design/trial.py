@@ -62,6 +62,7 @@ _RADIUS_FLOOR = 1e-6  # keeps the logarithm of a flat region finite
 _AREA_POWER = 2  # radii are averaged as areas, since volumes would reward one long direction
 _UNBOUNDED_POWER = 0.1  # nearly the geometric mean, so that the bounded directions still count
 _RADIUS_WEIGHT_FOR_MODELS = 0.2  # a rig starts near rest, and lives by its setpoints
+_RADIUS_WEIGHT_WITH_SENSORS = 0.03  # most of its region is along states that never stray so far
 _PLANE_RAYS = 24  # evenly spaced, for two states
 _RANDOM_RAYS = 4  # each with its opposite, for more states
 
@@ -226,6 +227,7 @@ class Bench:
         if self._has_no_rival:
             return Reached.CERTIFIED, 0.0
         weight = 1.0 if scaled.plant.model is None else _RADIUS_WEIGHT_FOR_MODELS
+        weight = weight if scaled.plant.Cy is None else _RADIUS_WEIGHT_WITH_SENSORS
         return Reached.CERTIFIED, weight * self._log_radius(certificate) - self._penalty(
             certificate
         )

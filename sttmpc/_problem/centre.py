@@ -22,9 +22,9 @@ _NEWTON_STEPS, _NEWTON_PRECISION = 200, 1e-6
 
 
 def is_inside(problem: Problem) -> bool:
-    """Say whether the operating point lies strictly inside the limits."""
+    """Say whether the operating point lies strictly inside the limits, sensor error and all."""
     rows, op = problem.limits.rows, problem.plant.op
-    return bool((rows.room(op) > _ROUNDING * np.abs(rows.at_rest) @ np.abs(op)).all())
+    return bool((rows.room(op) - rows.errors > _ROUNDING * np.abs(rows.at_rest) @ np.abs(op)).all())
 
 
 def is_near_a_limit(problem: Problem) -> bool:
