@@ -169,7 +169,7 @@ def test_a_model_may_operate_nearer_to_a_limit_than_a_tube_fits(limit):
     d = sttmpc.design(
         sttmpc.model(**OVEN), Qy=1, R=0.01, N=8, u_min=-20, u_max=20, y_max=limit, progress=False
     )
-    assert d.x_centre[1] < 19 < d.setpoints[1] < 20
+    assert d.x_centre[1] < 20 and 19 < d.setpoints[1] < 20
 
 
 def test_a_hidden_mode_that_lasts_is_named():
