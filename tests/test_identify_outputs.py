@@ -1,5 +1,6 @@
 """`identify` from outputs finds the plant, and bounds that hold for a fresh record of it."""
 
+import os
 import pickle
 import re
 from pathlib import Path
@@ -25,6 +26,8 @@ import sttmpc
 ROWS = 500
 OVEN = lags(2, 20, 5, dead_time=2.5)
 LOGS = Path(__file__).parents[2] / "shared" / "logs"
+# The manual's figures are from five times as many random plants, which take a quarter of an hour.
+THINNING = 1 if os.environ.get("STTMPC_ALL_PLANTS") else 5
 
 
 def oven_test(seed=0, sigma=0.01):
@@ -243,7 +246,9 @@ def test_the_model_explains_its_log_and_a_fresh_record(seed):
 
 @pytest.mark.slow
 def test_the_bounds_hold_for_nearly_all_random_plants():
-    own, fresh, gains = np.mean([trial(seed) for seed in range(3000, 3200)], axis=0)
+    own, fresh, gains = np.mean(
+        [trial(seed) for seed in range(3000, 3000 + 200 // THINNING)], axis=0
+    )
     print(f"explains its log: {own:.1%}, a fresh record: {fresh:.1%}; holds the gain: {gains:.1%}")
     assert own >= 0.99 and fresh >= 0.95 and gains >= 0.95
 
@@ -251,7 +256,7 @@ def test_the_bounds_hold_for_nearly_all_random_plants():
 @pytest.mark.slow
 def test_most_short_logs_with_a_slow_disturbance_still_hold_the_gain():
     held = []
-    for seed in range(100):
+    for seed in range(100 // THINNING):
         rng = np.random.default_rng(seed)
         plant, u = lags(1, rng.uniform(25, 60), rng.uniform(3, 10)), steps(rng, 250, 50)
         slow = signal.lfilter([1], np.poly([0.97, 0.8 * (seed % 2)]), rng.normal(size=550))[300:]
