@@ -30,7 +30,7 @@ def spec_fields(certificate: Certificate, filters: Array | None) -> dict[str, An
     offsets = Offsets(scaled, K)
     return {
         **certificate.fields,
-        **learning_fields(scaled),
+        **_learning(scaled),
         **_sensing(certificate, filters),
         **_goals(offsets),
         **problem.limits.input_fields(),
@@ -41,7 +41,7 @@ def spec_fields(certificate: Certificate, filters: Array | None) -> dict[str, An
         "start": () if problem.start is None else np.append(*problem.start),
         "decay": problem.decay,
         "max_level": certificate.excitation_level(),
-        "softness": softness(scaled, K, np.hstack([offsets.loop, offsets.B]), stage, offsets.P),
+        "softness": _softness(scaled, K, np.hstack([offsets.loop, offsets.B]), stage, offsets.P),
         "on_inputs_alone": ~scaled.F.any(axis=1),
         "u_centre": plant.u_op + scaled.centre[plant.n :],
         "states": layout.states,
@@ -74,7 +74,7 @@ def _sensing(certificate: Certificate, filters: Array | None) -> dict[str, Any]:
     }
 
 
-def learning_fields(scaled: Scaled) -> dict[str, Any]:
+def _learning(scaled: Scaled) -> dict[str, Any]:
     problem, plant, own = scaled.problem, scaled.plant, scaled.layout.own
     bound = scaled.noise_along(np.eye(scaled.n)[own])
     # Noise of zero mean within a bound is sub-Gaussian with that bound as its constant.
@@ -126,7 +126,7 @@ def _goals(offsets: Offsets) -> dict[str, Any]:
     return fields
 
 
-def softness(scaled: Scaled, K: Array, loop: Array, stage: Array, P: Array) -> Array:
+def _softness(scaled: Scaled, K: Array, loop: Array, stage: Array, P: Array) -> Array:
     """Price each state limit for relaxed plans: as high as leaves the loop stable.
 
     Too high a price makes a short horizon myopic. It would tip a pendulum over to bring its cart

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sttmpc._design.certificate import Certificate
 from sttmpc._design.effort import SECONDS_PER_LQR, SECONDS_PER_NEIGHBOUR
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import Gain
@@ -60,6 +61,11 @@ def _always(progress: Progress) -> bool:
     return True
 
 
+def _is_narrow(certificate: Certificate) -> bool:
+    has_setpoints = certificate.scaled.holds_setpoints
+    return certificate.load <= (_NARROW_LOAD_WITH_SETPOINTS if has_setpoints else _NARROW_LOAD)
+
+
 def _could_be_better(progress: Progress) -> bool:
     """False once the user's gain has a design, or the LQR gain has one with a narrow tube."""
     best, scaled = progress.best, progress.scaled
@@ -67,8 +73,7 @@ def _could_be_better(progress: Progress) -> bool:
         return True
     if not progress.gain_is_free:
         return False
-    narrow = _NARROW_LOAD_WITH_SETPOINTS if scaled.holds_setpoints else _NARROW_LOAD
-    is_good_enough = best.certificate.load <= narrow or scaled.problem.tube == "paper"
+    is_good_enough = _is_narrow(best.certificate) or scaled.problem.tube == "paper"
     is_good_enough &= best.certificate.starts_at_op and best.share >= _WIDE_SHARE
     return not (best.gain is progress.gains.plain and is_good_enough)
 
@@ -97,8 +102,7 @@ def _needs_tuning_for_sensors(progress: Progress) -> bool:
         return False
     if best is None or best.certificate is None or not progress.succeeded:
         return True
-    narrow = _NARROW_LOAD_WITH_SETPOINTS if progress.scaled.holds_setpoints else _NARROW_LOAD
-    return problem.plant.Cy is not None or best.certificate.load > narrow
+    return problem.plant.Cy is not None or not _is_narrow(best.certificate)
 
 
 def _has_a_refined_tube(progress: Progress) -> bool:
