@@ -11,7 +11,8 @@ void bind_controller(pybind11::module_& m);
 void bind_simulation(pybind11::module_& m);
 void bind_kernels(pybind11::module_& m);
 
-/// The function step(x, u_applied, ref, out), bound to a Controller that it keeps alive.
-pybind11::object stepper(const pybind11::object& controller);
+/// The function step(x, u_applied, ref, d, out), bound to a Controller that it keeps alive. After a
+/// step with a reset it calls `on_reset(resets)`.
+pybind11::object stepper(const pybind11::object& controller, const pybind11::object& on_reset);
 
 }  // namespace sttmpc

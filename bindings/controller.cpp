@@ -27,7 +27,8 @@ py::capsule handle_capsule(SharedController& self, int version) {
     return locked_step(shared, to_step(*signals), u);
   };
   return py::capsule(new sttmpc_handle{c.layout().states, c.layout().inputs, c.outputs(), &self,
-                                       plain, c.layout().readings, with_signals},
+                                       plain, c.layout().readings, with_signals,
+                                       c.spec().section.forward.size(), c.spec().soft.size()},
                      names[version - 1],
                      [](void* handle) { delete static_cast<sttmpc_handle*>(handle); });
 }
@@ -38,28 +39,35 @@ std::unique_ptr<SharedController> copy(SharedController& self) {
 
 py::dict last_problem(SharedController& self) {
   const std::unique_ptr<SharedController> held = copy(self);
-  const Controller& last = held->unlocked();
+  Controller& last = held->unlocked();
   const CrossSection& section = last.spec().section;
+  const int n = section.plant.n, stages = section.horizon + 1;
+  const Planner& planner = last.restate();
+  const Cost& cost = planner.cost();
   Heap heap;
   Margins margins(heap, section);
-  margins.set(section, last.tube(), last.level(), last.planner().caution());
-  Matrix bounds(heap, section.horizon + 1, section.limits.size());
-  for (int k = 0; k < bounds.rows(); ++k) {
+  margins.set(section, last.tube(), last.level(), planner.caution());
+  margins.relieve(section, last.forecast()[0]);
+  Matrix bounds(heap, stages, section.limits.size()), pushes(heap, stages, n);
+  for (int k = 0; k < stages; ++k) {
     for (int i = 0; i < bounds.cols(); ++i) {
       bounds[k][i] = k < section.horizon ? margins.bound_at(section, i, k) : margins.bound[i];
     }
+    std::copy_n(cost.bias().data(), n, pushes[k]);
+    add_transposed(cost.effects().data(), last.forecast()[k], pushes[k], section.forward.size(), n);
   }
-  const Cost& cost = last.planner().cost();
   py::dict problem = describe(section, last.tube());
   problem["w_bar"] = to_array(margins.w_bar);
   problem["bounds"] = to_array(bounds);
-  problem["z"] = to_array(Values(last.z(), section.plant.n));
-  if (last.first() != nullptr) problem["first"] = to_array(Values(last.first(), section.rows()));
+  problem["z"] = to_array(Values(last.z(), n));
+  problem["first"] = to_array(Values(planner.start(), section.rows()));
   problem["loop"] = to_array(cost.loop());
-  problem["bias"] = to_array(cost.bias());
+  problem["pushes"] = to_array(pushes);
   problem["P"] = to_array(cost.terminal_weight());
   problem["offset_weight"] = to_array(last.spec().tracking.goals[last.goal()].offset);
   problem["target"] = last.tracks() ? py::object(to_array(last.target())) : py::none();
+  problem["free_plan"] = to_array(planner.plan());
+  problem["soft_bounds"] = to_array(planner.course().soft_bounds());
   return problem;
 }
 
@@ -159,6 +167,12 @@ void bind_controller(py::module_& m) {
              const int n = self.unlocked().layout().states;
              const Values x = values_of(state, n), e = values_of(error, n);
              self.with([&](OwnedController& c) { c->assume_state(x.data(), e.data()); });
+           })
+      .def("set_soft",
+           [](SharedController& self, const Array& values) {
+             const Table rows = table_of(values, self.unlocked().spec().soft.size());
+             if (rows.rows() == 0) throw py::value_error("an array has the wrong size");
+             self.with([&](OwnedController& c) { c->set_soft(rows.data(), rows.rows()); });
            })
       .def("stepper", &stepper)
       .def("capsule", &handle_capsule)

@@ -25,7 +25,8 @@ class Kernels {
         prior_(store_.memory(), spec_.section),
         tube_(store_.memory(), spec_.section),
         planner_(store_.memory(), spec_),
-        middle_(store_.memory(), p_) {
+        middle_(store_.memory(), p_),
+        no_disturbance_(store_.memory(), spec_.section.forward.size()) {
     store_.check();
     if (!inclusion_.build(box_, prior_)) throw py::value_error("the prior has no tube");
     planner_.set_estimate(middle_.data());
@@ -69,7 +70,7 @@ class Kernels {
     const Table z = table_of(states, n_);
     for (int i = 0; i < z.rows(); ++i) {
       int budget = 10000;
-      planner_.pose(z[i], nullptr, nullptr);
+      planner_.pose({z[i], nullptr, no_disturbance_.data()});
       if (planner_.solve(prior_, 0, budget) != Planner::Outcome::kSolved) {
         throw py::value_error("a state has no plan");
       }
@@ -98,7 +99,7 @@ class Kernels {
   Inclusion inclusion_;
   Tube prior_, tube_;
   Planner planner_;
-  Vector middle_;
+  Vector middle_, no_disturbance_;
 };
 
 }  // namespace

@@ -61,7 +61,8 @@ void copy_result(const py::object& result, double* out, py::ssize_t size) {
 }
 
 /// Runs a fresh controller, which no other thread has. `plant(x, u)` may stand in for `models`, and
-/// `step(y, ref)` for the controller's own. If `strict`, a relaxed first step ends it, with False.
+/// `step(y, ref, d)` for the controller's own. If `strict`, a relaxed first step ends it, with
+/// False.
 bool run_closed_loop(SharedController& shared, const py::dict& settings, const Array& models,
                      const Array& first_disturbance, std::uint64_t seed, std::uint64_t run,
                      const py::dict& arrays, const py::object& plant, const py::object& step,
@@ -86,10 +87,15 @@ bool run_closed_loop(SharedController& shared, const py::dict& settings, const A
   if (!step.is_none()) {
     loop.replace_step([&](const Step& given, double* u) {
       const py::gil_scoped_acquire held;
-      py::object reference = py::none();
-      if (given.reference != nullptr)
-        reference = to_array(Values(given.reference, given.reference_size));
-      copy_result(step(to_array(loop.y()), reference), u, m);
+      const auto table = [](const double* values, int rows, int cols) {
+        return values == nullptr ? py::none() : py::object(to_array(Table(values, rows, cols)));
+      };
+      if (given.soft != nullptr) controller.set_soft(given.soft, given.soft_rows);
+      copy_result(
+          step(to_array(loop.y()),
+               table(given.reference, given.reference_rows, given.reference_size),
+               table(given.disturbances, given.disturbance_rows, experiment.measured.length())),
+          u, m);
     });
   }
   double step_time = 0;
@@ -135,7 +141,7 @@ py::tuple judge_run(const py::dict& fields, const Array& states, const Array& in
   py::array_t<bool> broken(steps);
   for (py::ssize_t t = 0; t < steps; ++t, x += n, before = u, u += m) {
     costs.mutable_data()[t] =
-        judge.cost(x, u, xs ? xs + t * n : nullptr, us ? us + t * m : nullptr);
+        judge.cost(x, u, before, xs ? xs + t * n : nullptr, us ? us + t * m : nullptr);
     broken.mutable_data()[t] = judge.breaks_a_limit(x, u, before) ||
                                (t + 1 == steps && judge.breaks_a_limit(x + n, nullptr, nullptr));
   }

@@ -19,36 +19,58 @@ const double* plain_data(py::handle value) {
 
 namespace {
 
-/// A plain, flat array's numbers, or none.
-Values flat(py::handle value) {
-  const double* data = plain_data(value);
+/// A plain array as rows, of which a flat one has one. Anything else has none.
+Table rows_of(py::handle value) {
+  const double* data = value.is_none() ? nullptr : plain_data(value);
   if (data == nullptr) return {};
   const auto array = py::reinterpret_borrow<py::array>(value);
-  return array.ndim() == 1 ? Values(data, array.shape(0)) : Values();
+  if (array.ndim() < 1 || array.ndim() > 2 || array.size() > INT32_MAX) return {};
+  return {data, array.ndim() == 1 ? 1 : static_cast<int>(array.shape(0)),
+          static_cast<int>(array.shape(array.ndim() - 1))};
 }
 
-/// step(x, u_applied, ref, out), on CPython's own calling convention: pybind11's dispatch would
+bool is_row(Table table, int size) { return table.rows() == 1 && table.cols() == size; }
+
+bool is_reference(Table ref, const TrackingSpec& tracking) {
+  const bool may_be_column = ref.rows() > 1 && ref.cols() == 1 && tracking.goal_of(ref.rows()) >= 0;
+  return ref.rows() > 0 && ref.cols() > 0 && tracking.goal_of(ref.cols()) >= 0 && !may_be_column;
+}
+
+/// step(x, u_applied, ref, d, out), on CPython's own calling convention: pybind11's dispatch would
 /// take a good part of a step. Returns None for arguments that Python must convert first.
 PyObject* step(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) try {
   auto& self = *static_cast<SharedController*>(PyCapsule_GetPointer(capsule, nullptr));
   const Spec& spec = self.unlocked().spec();
-  if (count != 4) Py_RETURN_NONE;
-  const int m = spec.layout.inputs;
-  const Values x = flat(arguments[0]), applied = flat(arguments[1]), ref = flat(arguments[2]);
-  auto out = py::reinterpret_borrow<py::object>(arguments[3]);
+  if (count != 5) Py_RETURN_NONE;
+  const int m = spec.layout.inputs, measured = spec.section.forward.size();
+  const Table x = rows_of(arguments[0]), applied = rows_of(arguments[1]);
+  const Table ref = rows_of(arguments[2]), d = rows_of(arguments[3]);
+  auto out = py::reinterpret_borrow<py::object>(arguments[4]);
   const bool fits =
-      x.length() == spec.layout.readings && (arguments[1] == Py_None || applied.length() == m) &&
-      (arguments[2] == Py_None || (!ref.empty() && spec.tracking.goal_of(ref.length()) >= 0)) &&
+      is_row(x, spec.layout.readings) && (arguments[1] == Py_None || is_row(applied, m)) &&
+      (arguments[2] == Py_None || is_reference(ref, spec.tracking)) &&
+      (measured == 0 ? arguments[3] == Py_None : d.rows() > 0 && d.cols() == measured) &&
       (out.is_none() ||
-       (flat(out).length() == m && py::reinterpret_borrow<py::array>(out).writeable()));
+       (is_row(rows_of(out), m) && py::reinterpret_borrow<py::array>(out).writeable()));
   if (!fits) Py_RETURN_NONE;
   if (out.is_none()) out = py::array_t<double>(m);
   auto* u = static_cast<double*>(py::reinterpret_borrow<py::array>(out).mutable_data());
 
-  const Step given{x.data(), applied.data(), ref.data(), ref.length()};
+  const Step given{x.data(),   applied.data(), ref.data(), ref.cols(),
+                   ref.rows(), d.data(),       d.rows()};
   PyThreadState* const thread = PyEval_SaveThread();
-  self.locked([&](OwnedController& c) { c->step(given, u); });
+  const std::uint64_t reset = self.locked([&](OwnedController& c) {
+    const std::uint64_t before = c->resets();
+    c->step(given, u);
+    return c->resets() > before ? c->resets() : 0;
+  });
   PyEval_RestoreThread(thread);
+  if (reset > 0) {
+    PyObject* on_reset = PyTuple_GetItem(static_cast<PyObject*>(PyCapsule_GetContext(capsule)), 1);
+    const auto done = py::reinterpret_steal<py::object>(
+        PyObject_CallFunction(on_reset, "K", static_cast<unsigned long long>(reset)));
+    if (!done) return nullptr;
+  }
   return out.release().ptr();
 } catch (const std::exception&) {  // only making the result can fail
   return PyErr_NoMemory();
@@ -56,14 +78,14 @@ PyObject* step(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) 
 
 }  // namespace
 
-py::object stepper(const py::object& self) {
+py::object stepper(const py::object& self, const py::object& on_reset) {
   static PyMethodDef method = {"step",
                                reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(step)),
                                METH_FASTCALL, nullptr};
   const py::capsule capsule(
       &self.cast<SharedController&>(), nullptr,
       +[](PyObject* dying) { Py_XDECREF(static_cast<PyObject*>(PyCapsule_GetContext(dying))); });
-  PyCapsule_SetContext(capsule.ptr(), self.inc_ref().ptr());
+  PyCapsule_SetContext(capsule.ptr(), py::make_tuple(self, on_reset).release().ptr());
   return py::reinterpret_steal<py::object>(PyCFunction_New(&method, capsule.ptr()));
 }
 

@@ -172,7 +172,12 @@ def test_a_run_of_version_1_judges_its_first_change_from_u_op():
 def test_the_schema_holds_every_argument_and_all_that_the_search_decides():
     arguments = unpack(paper()).problem.arguments().keys()
     assert arguments == {*schema.DESIGN, "dA", "dB", "model"}
-    assert inspect.signature(sttmpc.design).parameters.keys() - arguments == {"Qy", "progress"}
+    assert inspect.signature(sttmpc.design).parameters.keys() - arguments == {
+        "Qy",
+        "soft",
+        "soft_weight",
+        "progress",
+    }
     assert vars(unpack(paper()).choice).keys() == schema.CHOICE.keys()
 
 

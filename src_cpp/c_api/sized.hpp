@@ -24,7 +24,9 @@ bool read_sized(const Struct* given, Struct& known) {
 inline Step to_step(const sttmpc_signals& given) {
   sttmpc_signals known;
   if (!read_sized(&given, known)) return {};
-  return {known.y, known.u_applied, known.ref, known.ref_size};
+  const auto rows = [](int count) { return std::max(count, 1); };
+  return {known.y, known.u_applied,    known.ref,  known.ref_size,       rows(known.ref_rows),
+          known.d, rows(known.d_rows), known.soft, rows(known.soft_rows)};
 }
 
 }  // namespace sttmpc

@@ -147,6 +147,10 @@ int sttmpc_readings(const sttmpc_controller* c) { return c->spec.layout.readings
 int sttmpc_inputs(const sttmpc_controller* c) { return c->spec.layout.inputs; }
 int sttmpc_outputs(const sttmpc_controller* c) { return c->core.outputs(); }
 int sttmpc_parameters(const sttmpc_controller* c) { return c->core.parameters(); }
+int sttmpc_measured_disturbances(const sttmpc_controller* c) {
+  return c->spec.section.forward.size();
+}
+int sttmpc_soft_limits(const sttmpc_controller* c) { return c->spec.soft.size(); }
 
 sttmpc_status sttmpc_last_status(const sttmpc_controller* c) {
   return static_cast<sttmpc_status>(c->core.status());

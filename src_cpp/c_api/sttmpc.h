@@ -74,6 +74,8 @@ int sttmpc_readings(const sttmpc_controller* c);
 int sttmpc_inputs(const sttmpc_controller* c);
 int sttmpc_outputs(const sttmpc_controller* c);
 int sttmpc_parameters(const sttmpc_controller* c);
+int sttmpc_measured_disturbances(const sttmpc_controller* c);
+int sttmpc_soft_limits(const sttmpc_controller* c);
 
 sttmpc_status sttmpc_last_status(const sttmpc_controller* c);
 /* Writes the estimate, and the box that holds the true plant: three arrays of [parameters]. */

@@ -18,6 +18,17 @@ typedef struct sttmpc_signals {
   /* 0, or the length of ref. A design for a system with outputs of its own also takes [states], a
    * setpoint for the whole state. A ref of any other length is ignored. */
   int ref_size;
+  /* ref, d and soft may have several rows, one after another. Row k is for k steps ahead, and the
+   * last one holds. Those beyond the horizon are not read. A count of 0 means one row. */
+  int ref_rows;
+  /* [measured disturbances] their present values, and then a forecast. A design that has any needs
+   * them at every step; NULL or NaN is a missing reading. */
+  const double* d;
+  int d_rows;
+  /* [soft limits] new values for them, in the order that sttmpc_design.h lists; NULL for none. NaN
+   * leaves one as it is, and an infinity lifts it. */
+  const double* soft;
+  int soft_rows;
 } sttmpc_signals;
 
 #endif

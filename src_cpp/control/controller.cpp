@@ -13,19 +13,21 @@ Controller::Controller(Memory& memory, const Spec& spec)
       m_(spec.section.plant.m),
       max_iterations_(most_iterations(spec.section)),
       history_(memory, spec),
+      disturbances_(memory, spec),
+      wishes_(memory, spec),
       sensing_(memory, spec),
       learner_(memory, spec.section.plant, spec.learning),
       inclusion_(memory, spec.section),
       planner_(memory, spec),
-      nearest_(memory, spec.section),
+      nearest_(memory, spec),
       prior_(memory, spec.section),
       held_(memory, spec.section),
       newest_(memory, spec.section),
-      references_{Vector(memory, spec.tracking.goals[0].size()),
-                  Vector(memory, spec.tracking.goals[1].size())},
-      no_reference_(memory, references_[0].size()),
+      no_reference_(memory, spec.tracking.goals[0].size()),
       target_(memory, m_),
+      lead_(memory, m_),
       tracks_(spec.tracking.from_start),
+      has_course_(spec.soft.size() + spec.section.forward.size() > 0),
       plan_(memory, spec.section.horizon + 1, m_),
       offered_(memory, spec.section.horizon + 1, m_),
       work_(memory, n_ + m_) {}
@@ -49,16 +51,27 @@ void Controller::reseed(std::uint64_t seed) {
 }
 
 Status Controller::step(const Step& given, double* u) {
-  const bool has_new_reference = take_reference(given);
+  if (given.soft != nullptr) wishes_.set_soft(given.soft, given.soft_rows);
+  wishes_.advance();
+  const bool has_new_reference =
+      given.reference != nullptr &&
+      wishes_.set_reference(given.reference, given.reference_rows, given.reference_size);
+  tracks_ |= has_new_reference;
+  has_course_ |= wishes_.reference().ahead() > 0;
   if (given.applied != nullptr && !history_.correct_input(given.applied)) lose_state();
+  const std::uint64_t outliers = outliers_;
   const Reading reading = observe(given.readings);
+  if (spec_->section.plant.drifts()) learner_.widen(1);
+  const auto finding = take_disturbances(given.disturbances, given.disturbance_rows);
+  if (finding == Disturbances::Finding::kOutOfBounds) outliers_ = outliers + 1;
   plan_was_certified_ = steps_ > 0 && is_guaranteed(status_);
   ++steps_;
   iterations_ = 0;
-  wanted_ = wanted_level();
+  excite();
   level_ = 0;
   std::copy(plan_[1], plan_[horizon()] + m_, plan_[0]);  // the last plan, moved on a step
   plan_for(reading, has_new_reference);
+  if (finding != Disturbances::Finding::kGood) status_ = Status::kBadMeasurement;
   sensing_.commit();
   if (history_.holds_unknown_input()) lose_state();
   history_.begin_transition(!layout().is_exact() || reading == Reading::kGood);
@@ -70,14 +83,17 @@ void Controller::plan_for(Reading reading, bool has_new_reference) {
   if (reading == Reading::kMissing) {
     // The last plan goes on. Where the state was never known, so does the input.
     for (int b = 0; !layout().is_exact() && b < m_; ++b) {
-      const double v = history_.last()[n_ + b] - dot(spec_->section.K[b], history_.z(), n_);
+      const double v = history_.last()[n_ + b] - dot(spec_->section.K[b], history_.z(), n_) -
+                       spec_->section.forward.input(b, disturbances_.now());
       for (int k = 0; k <= horizon(); ++k) plan_[k][b] = v;
     }
     status_ = Status::kBadMeasurement;
   } else if (reading == Reading::kFar ||
              !(steps_ == 1 && has_new_reference ? plan_first_step() : plan_robustly(true))) {
     if (tracks_) choose_target(true);
-    planner_.solve_relaxed(history_.z(), target_.data(), max_iterations_);
+    axpy(1.0, lead_.data(), target_.data(), m_);
+    lead_.fill(0);
+    planner_.solve_relaxed(problem(Aim::kTarget), max_iterations_);
     plan_ = planner_.plan();
     const bool has_readings = reading == Reading::kGood || reading == Reading::kFar;
     status_ = has_readings ? Status::kRelaxed : Status::kBadMeasurement;
@@ -88,47 +104,42 @@ void Controller::plan_for(Reading reading, bool has_new_reference) {
   }
 }
 
-bool Controller::take_reference(const Step& given) {
-  if (given.reference == nullptr) return false;
-  const int goal = spec_->tracking.goal_of(given.reference_size);
-  if (goal < 0 || !all_finite(given.reference, references_[goal].length())) return false;
-  for (int i = 0; i < references_[goal].length(); ++i) {
-    references_[goal][i] = deviation(given.reference[i], spec_->tracking.goals[goal].output_op[i]);
-  }
-  goal_ = goal;
-  tracks_ = true;
-  return true;
-}
-
 bool Controller::refresh() {
-  if (!newest_is_built_ || !(newest_.box == learner_.box())) {
-    newest_is_built_ = inclusion_.build(learner_.box(), newest_);
-  }
+  const Box& box = learner_.lasting();
+  if (!newest_is_built_ || !(newest_.box == box)) newest_is_built_ = inclusion_.build(box, newest_);
   return newest_is_built_;
 }
 
-double Controller::wanted_level() const {
-  if (spec_->max_level == 0) return 0;
-  const double age = static_cast<double>(steps_ - restarted_at_);
-  return std::min(spec_->max_level, std::pow(age, -spec_->decay / 2));
+void Controller::excite() {
+  wanted_ = 0;
+  if (spec_->max_level == 0) return;
+  const double level = std::pow(static_cast<double>(steps_ - restarted_at_), -spec_->decay / 2);
+  if (!spec_->plans_excitation) {
+    wanted_ = std::min(spec_->max_level, level);
+    return;
+  }
+  for (int b = 0; b < m_; ++b) work_[b] = excitation(b, level);
+  planner_.set_excitation(work_.data());
 }
 
-void Controller::choose_target(bool follows_reference) {
-  planner_.set_goal(follows_reference ? goal_ : 0);
-  SteadyState& steady = planner_.steady();
-  steady.wish_for((follows_reference ? references_[goal_] : no_reference_).data(), target_.data());
-  const int budget = 100 * m_;
-  const bool found = nearest_.find(steady, held_, wanted_, 0) ||
-                     (!(held_.box == learner_.box()) && refresh() &&
-                      nearest_.find(steady, newest_, wanted_, budget)) ||
-                     nearest_.find(steady, held_, wanted_, budget);
-  // A target is only an aim: the plan's own constraints keep the limits, whichever it is.
-  // Where an estimated disturbance leaves none safe, rounding can pass one that is absurdly far.
-  constexpr double kFarthest = 1e4;
-  const double usual =
-      1 + largest(steady.wish().data(), m_) + largest(spec_->tracking.resting.data(), m_);
-  if (found && largest(nearest_.input().data(), m_) <= kFarthest * usual)
-    target_ = nearest_.input();
+double Controller::excitation(int b, double level) const {
+  const std::uint64_t seed = std::uint64_t{seed_[0]} << 32 | seed_[1];
+  const double draw = std::clamp(random_normal(seed, steps_ * m_ + b), -3.0, 3.0);
+  return level * spec_->section.excitation[b] * draw / 3;
+}
+
+Planner::Problem Controller::problem(Aim aim) const {
+  return {history_.z(), sensing_.first(), disturbances_.now(),
+          aim == Aim::kNone ? nullptr : target_.data(), aim == Aim::kCourse && has_course_};
+}
+
+const Planner& Controller::restate() {
+  history_.resume();
+  excite();
+  if (has_course_) choose_target(true);
+  planner_.pose(problem(tracks_ ? Aim::kCourse : Aim::kNone));
+  planner_.solve_freely();
+  return planner_;
 }
 
 bool Controller::plan_first_step() {
@@ -136,20 +147,25 @@ bool Controller::plan_first_step() {
   // The reference changes no constraint here, so not even its rounding may decide the start.
   if (!plan_robustly(false)) return false;
   choose_target(true);
-  planner_.pose(history_.z(), sensing_.first(), target_.data());
+  planner_.pose(problem(Aim::kCourse));
   if (!optimise()) status_ = Status::kFallback;
   return true;
 }
 
-bool Controller::plan_robustly(bool follows_reference) {
-  if (tracks_) {
-    choose_target(follows_reference);
-    planner_.pose(history_.z(), sensing_.first(), target_.data());
+bool Controller::plan_robustly(bool follows_wishes) {
+  // No wish may cost a start, however hard it makes the QP.
+  const auto attempt = [&](Aim aim) {
+    planner_.pose(problem(aim));
     if (solve()) return true;
-    planner_.forget();  // no reference may cost a start, however hard it makes the QP
+    if (aim != Aim::kNone) planner_.forget();
+    return false;
+  };
+  if (tracks_) {
+    choose_target(follows_wishes);
+    if ((follows_wishes && has_course_ && attempt(Aim::kCourse)) || attempt(Aim::kTarget))
+      return true;
   }
-  planner_.pose(history_.z(), sensing_.first(), nullptr);
-  return solve();
+  return attempt(Aim::kNone);
 }
 
 bool Controller::solve() {
@@ -181,7 +197,7 @@ bool Controller::optimise() {
     return false;
   };
 
-  const bool held_is_newest = held_.box == learner_.box();
+  const bool held_is_newest = held_.box == learner_.lasting();
   if (!held_is_newest) {
     // A plan that is safe for a larger set, and that no limit touches, is the optimum for the
     // newest set too. So that set's LPs are solved only when a constraint is active.
@@ -199,13 +215,10 @@ bool Controller::optimise() {
 }
 
 void Controller::act(double* u) {
-  const std::uint64_t seed = std::uint64_t{seed_[0]} << 32 | seed_[1];
   for (int b = 0; b < m_; ++b) {
     double input = dot(spec_->section.K[b], history_.z(), n_) + plan_[0][b];
-    if (level_ > 0) {
-      const double draw = std::clamp(random_normal(seed, steps_ * m_ + b), -3.0, 3.0);
-      input += level_ * spec_->section.excitation[b] * draw / 3;
-    }
+    input += spec_->section.forward.input(b, disturbances_.now());
+    if (level_ > 0) input += excitation(b, level_);
     u[b] = spec_->units.input(b, std::isfinite(input) ? input : 0);
   }
   spec_->input_limits.clip(history_.input_before(), u);

@@ -3,10 +3,12 @@
 
 #include <cstdint>
 
+#include "control/disturbances.hpp"
 #include "control/history.hpp"
 #include "control/planner.hpp"
 #include "control/sensing.hpp"
 #include "control/target.hpp"
+#include "control/wishes.hpp"
 #include "tube/inclusion.hpp"
 
 namespace sttmpc {
@@ -17,12 +19,17 @@ inline bool is_guaranteed(Status status) {
   return status == Status::kOptimal || status == Status::kFallback;
 }
 
-/// What a step is told. Null leaves a member out.
+/// What a step is told. Null leaves a member out. Row k of an array is for k steps ahead.
 struct Step {
   const double* readings = nullptr;   ///< one that is not finite is missing; all, for null
   const double* applied = nullptr;    ///< what was sent in place of the last input
   const double* reference = nullptr;  ///< ignored if it is not finite, or of no goal's length
   int reference_size = 0;             ///< 0 for outputs()
+  int reference_rows = 1;
+  const double* disturbances = nullptr;  ///< the measured ones, which are missing for null
+  int disturbance_rows = 1;
+  const double* soft = nullptr;  ///< as for set_soft()
+  int soft_rows = 1;
 };
 
 /// Every array that a caller passes or gets is in the plant's own units. Nothing allocates or
@@ -42,6 +49,9 @@ class Controller {
   void assume_state(const double* x, const double* error) { sensing_.assume_state(x, error); }
   /// Caps the active-set iterations of each of a step's solves.
   void limit_iterations(int most) { max_iterations_ = most; }
+
+  /// Moves the soft limits, from the next step on. NaN leaves one as it is.
+  void set_soft(const double* rows, int count) { wishes_.set_soft(rows, count); }
 
   /// Learns from the last transition and writes the next input, which is finite and within the
   /// input limits. `u` may be one of the step's own arrays.
@@ -81,19 +91,25 @@ class Controller {
   /// Writes N + 1 rows of v; the last is the offset that the plan ends in.
   void plan(double* v) const;
   /// Which of the spec's goals the reference in force is for.
-  int goal() const { return goal_; }
+  int goal() const { return wishes_.goal(); }
   void reference(double* reference) const;
-  /// The state and input at which the last plan comes to rest, by the estimated plant.
+  /// The soft limits' values at the last step, and what it took the measured disturbances to be.
+  void soft_limits(double* values) const;
+  void measured(double* d) const;
+  /// The state and input at which the last plan would come to rest, by the estimated plant, if the
+  /// wishes and the disturbances stayed as they are.
   void steady_state(double* x, double* u);
 
   /// The last step's problem in the core's units, from which its full QP can be written down.
   const Tube& tube() const { return held_; }
   double level() const { return level_; }
   const double* z() const { return history_.last(); }
-  /// alpha_0, or null if it is T z.
+  /// The bounds on T z, or null if z is exact.
   const double* first() const { return sensing_.first(); }
   const Vector& target() const { return target_; }
-  const Planner& planner() const { return planner_; }
+  const Schedule& forecast() const { return disturbances_.forecast(); }
+  /// Poses that problem again, and returns the planner with the plan that no limit bears on.
+  const Planner& restate();
 
   /// Lists the whole state. After entries have been set, call resume().
   void archive(const Archive& archive);
@@ -101,8 +117,8 @@ class Controller {
   Fault resume();
 
  private:
-  /// False if it is ignored.
-  bool take_reference(const Step& given);
+  /// Sets this step's, once the last transition is dealt with.
+  Disturbances::Finding take_disturbances(const double* rows, int count);
   /// Completes the last transition, and learns from it if it can be trusted.
   History::Reading observe(const double* readings);
   /// The two ways of that.
@@ -116,15 +132,29 @@ class Controller {
   void reset();
   /// Sets plan_ and status_ for what was observed.
   void plan_for(History::Reading reading, bool has_new_reference);
-  /// The excitation's level for this step, if the limits leave room for it.
-  double wanted_level() const;
-  /// Sets target_ for the reference in force, or else as if none had been given.
-  void choose_target(bool follows_reference);
+  /// Gives this step's excitation to the planner, or else sets wanted_.
+  void excite();
+  /// Input b's, at that level.
+  double excitation(int b, double level) const;
+
+  /// Sets target_ and the course for the wishes, or else as if there were none.
+  void choose_target(bool follows_wishes);
+  /// Makes the steady state that of stage k.
+  Target::Stage wish_at(int k, bool follows_wishes);
+  /// Whether nearest_ has found a target for the stage, or a good guess at one.
+  bool find_target(Target::Stage stage);
+  bool guess_target(Target::Stage stage);
+  bool is_sane(const Vector& target);
+  /// Gives each earlier stage a target of its own.
+  void chart_course();
+  /// The problem at state z: with a course, with a target alone, or with neither.
+  enum class Aim { kNone, kTarget, kCourse };
+  Planner::Problem problem(Aim aim) const;
 
   // Each of these sets plan_, level_, held_ and status_, or returns false: no plan has the
   // guarantee.
   bool plan_first_step();
-  bool plan_robustly(bool follows_reference);
+  bool plan_robustly(bool follows_wishes);
   /// For the problem that is posed: optimise(), or else the last plan.
   bool solve();
   bool optimise();
@@ -138,6 +168,8 @@ class Controller {
   std::uint32_t seed_[2] = {};  ///< in halves, which a double holds exactly
   int max_iterations_;
   History history_;
+  Disturbances disturbances_;
+  Wishes wishes_;
   Sensing sensing_;
   Learner learner_;
   Inclusion inclusion_;
@@ -149,11 +181,12 @@ class Controller {
   bool newest_is_built_ = false;
 
   bool after_outlier_ = false;  ///< whether the last transition fitted no plant
-  int goal_ = 0;
-  Vector references_[2];  ///< for each goal, less the operating point
-  Vector no_reference_;   ///< the first goal's zero
-  Vector target_;         ///< the v_s that the last plan aimed at
+  Vector no_reference_;         ///< the first goal's zero
+  Vector target_;               ///< the v_s that the last plan aimed at
+  Vector lead_;                 ///< the present stage's target, less that one
   bool tracks_;
+  /// Whether plans follow a course. As tracks_ does, it begins with the first need for it.
+  bool has_course_;
   Matrix plan_, offered_;
   bool plan_was_certified_ = false;  ///< by the step before this one
   Vector work_;

@@ -79,6 +79,13 @@ Reading Controller::observe_sensors(const double* readings) {
   return found.misses_any ? Reading::kPartial : Reading::kGood;
 }
 
+Disturbances::Finding Controller::take_disturbances(const double* rows, int count) {
+  if (spec_->section.forward.size() == 0) return Disturbances::Finding::kGood;
+  const auto finding = disturbances_.read(rows, count);
+  history_.set_measured(disturbances_.now(), disturbances_.error());
+  return finding;
+}
+
 Verdict Controller::learn() {
   // One wrong reading spoils two transitions, and a wrong plant of the prior may fit the second.
   const bool only_checks = after_outlier_ || !spec_->learning.learns();
@@ -112,15 +119,20 @@ void Controller::conclude(const double* readings) {
 }
 
 void Controller::hold(const double* u, int periods, bool is_whole) {
-  if (layout().is_exact() || steps_ == 0) {
+  const auto wait = [&](double steps) {
+    if (steps > 0) learner_.widen(steps);
+    disturbances_.wait(steps);
+  };
+  if (layout().is_exact() || steps_ == 0 || periods > kLongestGap || spec_->sensors.patience == 0) {
     history_.hold(u, periods);
-  } else if (periods > kLongestGap || spec_->sensors.patience == 0) {
-    history_.hold(u, periods);
-    sensing_.lose();
+    if (steps_ > 0) lose_state();
+    wait(periods);
   } else {
     for (int k = 0; k < periods; ++k) {  // as steps without readings
       history_.end_transition();
       observe_sensors(nullptr);
+      learner_.widen(1);
+      take_disturbances(nullptr, 0);
       sensing_.commit();
       history_.begin_transition(false);
       std::copy_n(u != nullptr ? u : history_.input(), m_, work_.data());
@@ -132,6 +144,7 @@ void Controller::hold(const double* u, int periods, bool is_whole) {
       sensing_.blur();
     }
   }
+  wait(!is_whole);
   if (steps_ > 0) history_.spoil();
 }
 

@@ -50,17 +50,34 @@ void Controller::plan(double* v) const {
 }
 
 void Controller::reference(double* reference) const {
-  const Values op = spec_->tracking.goals[goal_].output_op;
-  for (int i = 0; i < op.length(); ++i) reference[i] = references_[goal_][i] + op[i];
+  const Values op = spec_->tracking.goals[goal()].output_op;
+  for (int i = 0; i < op.length(); ++i) reference[i] = wishes_.reference()[0][i] + op[i];
+}
+
+void Controller::soft_limits(double* values) const {
+  const SoftSpec& soft = spec_->soft;
+  for (int i = 0; i < soft.size(); ++i)
+    values[i] = soft.op[i] + soft.signs[i] * wishes_.soft()[0][i];
+}
+
+void Controller::measured(double* d) const {
+  const Values op = spec_->units.d_op;
+  for (int j = 0; j < op.length(); ++j) d[j] = op[j] + disturbances_.now()[j];
 }
 
 void Controller::steady_state(double* x, double* u) {
-  const double* v = plan_[horizon()];
+  const double* d = disturbances_.now();
+  double* v = work_.data() + n_;
   work_.fill(0);
-  if (tracks_) planner_.steady().state(v, work_.data());
+  for (int b = 0; b < m_; ++b) v[b] = plan_[horizon()][b] + lead_[b];
+  if (tracks_) {
+    planner_.steady().expect(d);
+    planner_.steady().state(v, work_.data());
+  }
   for (int a = 0; a < layout().states; ++a) x[a] = spec_->units.state(a, work_[a]);
   for (int b = 0; b < m_; ++b) {
-    u[b] = spec_->units.input(b, dot(spec_->section.K[b], work_.data(), n_) + v[b]);
+    u[b] = spec_->units.input(
+        b, dot(spec_->section.K[b], work_.data(), n_) + v[b] + spec_->section.forward.input(b, d));
   }
 }
 
@@ -76,11 +93,12 @@ void Controller::archive(const Archive& archive) {
   archive({"after_outlier", &after_outlier_, 1, 0, 1});
   archive({"tracks", &tracks_, 1, 0, 1});
   archive({"level", &level_, 1, 0, 1});
-  archive({"reference", references_[0], -kFar, kFar});
-  archive(Entry("second_reference", references_[1], -kFar, kFar).since(2));
-  archive(Entry("goal", &goal_, 1, 0, spec_->tracking.count - 1).since(2));
+  archive(Entry("has_course", &has_course_, 1, 0, 1).since(2));
+  archive(Entry("lead", lead_, -kFar, kFar).since(2));
   archive(Entry("disturbance", planner_.disturbance(), -kFar, kFar).since(2));
   archive({"plan", plan_.values()});
+  wishes_.archive(archive);
+  disturbances_.archive(archive);
   history_.archive(archive);
   sensing_.archive(archive);
   learner_.archive(archive);
@@ -103,10 +121,11 @@ void Controller::archive(const Archive& archive) {
 
 Fault Controller::resume() {
   if (const Fault fault = learner_.check()) return fault;
+  if (has_course_ && !tracks_) return {"has_course", "is set for a controller that does not track"};
   if (restarted_at_ > steps_) return {"restarted_at", "is later than the last step"};
   for (int l = 0; l < held_.box.lower.length(); ++l) {
-    if (held_.box.lower[l] > learner_.box().lower[l] ||
-        held_.box.upper[l] < learner_.box().upper[l]) {
+    const Box& learned = learner_.lasting();
+    if (held_.box.lower[l] > learned.lower[l] || held_.box.upper[l] < learned.upper[l]) {
       return {"held_lower", "does not enclose the learned set"};
     }
   }
@@ -121,7 +140,7 @@ Fault Controller::resume() {
   inclusion_.factor_bases();
   history_.resume();
   planner_.forget();
-  planner_.set_goal(goal_);
+  planner_.set_goal(goal());
   planner_.set_estimate(learner_.estimate().data());
   return {};
 }

@@ -16,6 +16,7 @@ Cost::Cost(Memory& memory, const CrossSection& section, const CostSpec& spec)
       spec_(&spec),
       lyapunov_(memory, section.plant.n),
       loop_(memory, section.plant.n, section.plant.n + section.plant.m),
+      effects_(memory, section.plant.measured(), section.plant.n),
       P_(memory, section.plant.n, section.plant.n),
       value_(memory, section.plant.n, section.plant.n),
       bias_(memory, section.plant.n),
@@ -62,6 +63,13 @@ void Cost::update(const double* phi) {
     model_bias_[a] = bias_[a];
     bias_[a] += disturbance_[a];
   }
+  for (int j = 0; j < effects_.rows(); ++j) {
+    for (int a = 0; a < plant.n; ++a) {
+      effects_[j][a] =
+          plant.effect(j)[a] + dot(loop_[a] + plant.n, section_->forward.gain[j], plant.m);
+    }
+    for (int l = 0; l < plant.p; ++l) axpy(phi[l], plant.effect(j, l), effects_[j], plant.n);
+  }
   for (int i = 0; i < plant.n; ++i) {  // P - Phi' P Phi = Q + K' R K takes Phi', not Phi
     for (int a = 0; a < plant.n; ++a) work_[a * plant.n + i] = loop_[i][a];
   }
@@ -73,9 +81,12 @@ void Cost::update(const double* phi) {
 
 double Cost::predict(int a, const double* last) const {
   const int n = section_->plant.n;
+  const double* d = last + loop_.cols();
   double next = dot(loop_[a], last, n) + bias_[a];
+  for (int j = 0; j < effects_.rows(); ++j) next += effects_[j][a] * d[j];
   for (int b = 0; b < section_->plant.m; ++b) {
-    next += loop_[a][n + b] * (last[n + b] - dot(section_->K[b], last, n));
+    next += loop_[a][n + b] *
+            (last[n + b] - dot(section_->K[b], last, n) - section_->forward.input(b, d));
   }
   return next;
 }
@@ -87,7 +98,7 @@ void Cost::estimate_disturbance(const double* surprise) {
   }
 }
 
-void Cost::roll_out(const double* z, const double* s, Matrix& path) const {
+void Cost::roll_out(const double* z, const double* s, Matrix& path, Table pushes) const {
   with_sizes(section_->plant.n, section_->plant.m, [&](auto n, auto m) {
     const int N = section_->horizon;
     double* y = path.data();
@@ -95,7 +106,9 @@ void Cost::roll_out(const double* z, const double* s, Matrix& path) const {
     for (int k = 0; k < N; ++k, y += n + m) {
       apply(gains_[k], y, y + n, m, n);
       add_transposed(roots_[k], s + k * m, y + n, m, m);
+      if (k < pushes.rows()) axpy(1.0, pushes[k] + n, y + n, m);
       apply(loop_.data(), y, y + n + m, n, n + m);
+      if (k < pushes.rows()) axpy(1.0, pushes[k], y + n + m, n);
     }
     for (int b = 0; b < m; ++b) y[n + b] = 0;
   });

@@ -33,11 +33,12 @@ class Cost {
   void estimate_disturbance(const double* surprise);
   /// After a change of it, call update().
   Vector& disturbance() { return disturbance_; }
-  /// State a after `last` = [z; u], by the estimated plant.
+  /// State a after History::last(), by the estimated plant.
   double predict(int a, const double* last) const;
 
-  /// Writes [z_k; v_k] for k = 0 to N, from z_0 and s. v_N is zero.
-  void roll_out(const double* z, const double* s, Matrix& path) const;
+  /// Writes [z_k; v_k] for k = 0 to N, from z_0 and s. v_N is zero. Row k of `pushes`, if it has
+  /// one, is added to [z_(k+1); v_k].
+  void roll_out(const double* z, const double* s, Matrix& path, Table pushes = {}) const;
 
   /// The adjoint of roll_out: turns weights on the path's rows up to `last` into weights on s,
   /// and returns the weights on z_0.
@@ -45,6 +46,8 @@ class Cost {
 
   const Matrix& loop() const { return loop_; }  ///< [Phi B]
   const Vector& bias() const { return bias_; }
+  /// Row j is what a unit of measured disturbance j adds to z+, with its feedforward.
+  const Matrix& effects() const { return effects_; }
   const Matrix& terminal_weight() const { return P_; }
   const Matrix& cost_to_go() const { return value_; }  ///< of z_0, at s = 0
 
@@ -55,7 +58,7 @@ class Cost {
   const CrossSection* section_;
   const CostSpec* spec_;
   Lyapunov lyapunov_;
-  Matrix loop_, P_, value_;
+  Matrix loop_, effects_, P_, value_;
   Vector bias_, model_bias_, disturbance_;
   Matrix gains_, roots_;  ///< gain_k (m, n) and C_k (m, m), one stage a row
   Vector work_, adjoint_;

@@ -7,7 +7,7 @@ History::History(Memory& memory, const Spec& spec)
       n_(spec.section.plant.n),
       m_(spec.section.plant.m),
       z_(memory, n_),
-      last_(memory, n_ + m_),
+      last_(memory, n_ + m_ + 2 * spec.section.plant.measured()),
       input_(memory, m_),
       before_(memory, m_) {
   if (memory.ok()) input_ = spec.units.u_op;
@@ -92,6 +92,11 @@ void History::commit(const double* u) {
   }
 }
 
+void History::set_measured(const double* d, const double* error) {
+  const int size = spec_->section.plant.measured();
+  std::copy_n(error, size, std::copy_n(d, size, last_.data() + n_ + m_));
+}
+
 void History::archive(const Archive& archive) {
   const double delay = spec_->layout.delay;
   constexpr double kMost = 1e210;
@@ -99,6 +104,8 @@ void History::archive(const Archive& archive) {
   archive(Entry("last", last_.data(), errors_at, -kMost, kMost));
   archive(Entry("last", last_.data() + n_, m_, -kMost, kMost));
   archive(Entry("last_error", last_.data() + errors_at, n_ - errors_at, -kMost, kMost).since(2));
+  archive(Entry("last_measured", last_.data() + n_ + m_, last_.size() - n_ - m_, -kMost, kMost)
+              .since(2));
   archive({"input", input_});
   archive({"can_learn", &trusted_, 1, 0, 1});
   archive(Entry("spoiled", &spoiled_, 1, 0, delay).since(2));

@@ -39,8 +39,12 @@ class History {
   /// Sets this step's input. It may be called again, to replace it.
   void commit(const double* u);
 
+  /// Sets this step's measured disturbances, once the last transition is dealt with.
+  void set_measured(const double* d, const double* error);
+
   const double* z() const { return z_.data(); }
-  /// [z; u] of the last commit, in the core's units.
+  /// [z; u] of the last commit, in the core's units. The measured disturbances of that step follow,
+  /// and then how far they may be off.
   const double* last() const { return last_.data(); }
   /// The input of the last commit, and the one before this step's.
   const double* input() const { return input_.data(); }

@@ -10,14 +10,16 @@ Planner::Planner(Memory& memory, const Spec& spec)
       m_(spec.section.plant.m),
       N_(spec.section.horizon),
       cost_(memory, spec.section, spec.cost),
-      steady_(memory, spec.section.plant, spec.tracking),
+      steady_(memory, spec.section, spec.tracking),
+      course_(memory, spec),
       constraints_(memory, spec.section),
-      solver_(memory, (N_ + 1) * (m_ + 1)),
+      solver_(memory, (N_ + 1) * (m_ + std::max(spec.soft.size(), 1))),
       z_(memory, n_),
       rest_(memory, n_),
       start_(memory, n_),
-      normal_(memory, (N_ + 1) * (m_ + 1)),
+      normal_(memory, (N_ + 1) * (m_ + std::max(spec.soft.size(), 1))),
       on_steady_(memory, m_),
+      excitation_(memory, 1, n_ + m_),
       plan_(memory, N_ + 1, m_),
       unconstrained_(memory, N_ + 1, m_),
       path_(memory, N_ + 1, n_ + m_),
@@ -45,18 +47,42 @@ SteadyState& Planner::steady() {
   return steady_;
 }
 
-void Planner::pose(const double* z, const double* alpha, const double* target) {
-  std::copy_n(z, n_, z_.data());
-  alpha != nullptr ? constraints_.start_within(alpha) : constraints_.start_at(z);
-  tracks_ = target != nullptr;
-  if (tracks_) steady().aim(z, target);
-  restart();
-  decode();
-  unconstrained_ = plan_;
-  caution_.size = largest(z, n_) + largest(plan_.data(), (N_ + 1) * m_);
+void Planner::set_excitation(const double* draws) {
+  std::copy_n(draws, m_, excitation_[0] + n_);
+  is_excited_ = true;
 }
 
-void Planner::restart() { solver_.reset((N_ + tracks_) * m_); }
+void Planner::pose(const Problem& problem) {
+  std::copy_n(problem.z, n_, z_.data());
+  problem.bounds != nullptr ? constraints_.start_within(problem.bounds)
+                            : constraints_.start_at(problem.z);
+  if (spec_->section.forward.size() > 0) constraints_.shift(problem.d);
+  tracks_ = problem.target != nullptr;
+  follows_course_ = problem.follows_course;
+  has_soft_limits_ = follows_course_ && spec_->soft.size() > 0;
+  if (follows_course_ || (tracks_ && spec_->section.forward.size() > 0)) {
+    steady().aim_exactly(problem.target);
+  } else if (tracks_) {
+    steady().aim(problem.z, problem.target);
+  }
+  solve_freely();
+  if (int budget = most_iterations(spec_->section);
+      has_soft_limits_ && !weigh_soft_limits(budget)) {
+    has_soft_limits_ = false;
+    solve_freely();
+  }
+  unconstrained_ = plan_;
+  caution_.size = largest(problem.z, n_) + largest(plan_.data(), (N_ + 1) * m_);
+}
+
+void Planner::restart() {
+  solver_.reset(has_soft_limits_ ? slack_of(N_ + 1, 0) : (N_ + tracks_) * m_);
+}
+
+void Planner::solve_freely() {
+  restart();
+  decode();
+}
 
 void Planner::decode() {
   double* steady_input = plan_[N_];
@@ -69,7 +95,10 @@ void Planner::decode() {
   } else {
     for (int b = 0; b < m_; ++b) steady_input[b] = 0;
   }
-  cost_.roll_out(start, solver_.point(), path_);
+  cost_.roll_out(start, solver_.point(), path_, {excitation_.data(), is_excited_, n_ + m_});
+  if (const Values lead = course_.lead().values(); follows_course_) {
+    axpy(1.0, lead.data(), path_.data(), lead.length());
+  }
   copy_path();
 }
 
@@ -86,11 +115,46 @@ void Planner::encode_cut() {
     on_steady_[b] = 0;
     for (int k = 0; k <= last; ++k) on_steady_[b] += on_path_[k][n_ + b] = on_plan_[k][b];
   }
+  encode(last);
+}
+
+void Planner::encode(int last) {
   const double* on_start = cost_.pull_back(on_path_, last, normal_.data());
+  if (has_soft_limits_) std::fill(normal_.begin() + slack_of(0, 0), normal_.end(), 0.0);
   if (!tracks_) return;
   for (int a = 0; a < n_; ++a) start_[a] = -on_start[a];
   steady_.add_state_gradient(start_.data(), on_steady_.data());
   steady_.pull_back(on_steady_.data(), normal_.data() + N_ * m_);
+}
+
+bool Planner::weigh_soft_limits(int& budget) {
+  const SoftSpec& soft = spec_->soft;
+  for (;;) {
+    const double size = largest(path_.data(), path_.values().length()) + largest(plan_[N_], m_);
+    double worst = 0, excess = 0;  // the first in the cost's own measure
+    int stage = -1, limit = 0;
+    for (int i = 0; i < soft.size(); ++i) {
+      const double* row = soft.rows[i];
+      const double at_rest = dot(row, rest_.data(), n_) + dot(row + n_, plan_[N_], m_);
+      const double slack = soft.slack(i, size);
+      for (int k = 0; k <= N_; ++k) {
+        const double here = at_rest + dot(row, path_[k], n_ + m_) - course_.soft_bounds()[k][i] -
+                            soft.softness[i] * solver_.point()[slack_of(k, i)];
+        if (here <= slack || !(here > worst * soft.softness[i])) continue;
+        worst = here / soft.softness[i], excess = here, stage = k, limit = i;
+      }
+    }
+    if (stage < 0) return true;
+    on_path_.values().fill(0);
+    std::copy_n(soft.rows[limit], n_ + m_, on_path_[stage]);
+    std::copy_n(soft.rows[limit] + n_, m_, on_steady_.data());
+    steady_.add_state_gradient(soft.rows[limit], on_steady_.data());
+    encode(stage);
+    std::fill_n(on_path_[stage], n_ + m_, 0.0);
+    normal_[slack_of(stage, limit)] = -soft.softness[limit];
+    if (solver_.add(normal_.data(), excess, 0, budget) != ActiveSet::Outcome::kAdded) return false;
+    decode();
+  }
 }
 
 bool Planner::passes(const Matrix& plan, double tolerance) {
@@ -121,9 +185,11 @@ Planner::Outcome Planner::solve(const Tube& tube, double level, int& budget) {
   plan_ = unconstrained_;
   constraints_.prepare(tube, level, caution_);
   if (constraints_.is_sheltered(plan_)) return Outcome::kSolved;
-  restart();
+  if (has_soft_limits_ && passes(plan_, slack())) return Outcome::kSolved;
+  has_soft_limits_ ? solve_freely() : restart();
   Overshoot overshoot(spec_->section, budget);
   for (;;) {
+    if (has_soft_limits_ && !weigh_soft_limits(budget)) return Outcome::kOutOfIterations;
     const auto verdict = constraints_.check(plan_, slack(), constraints_.whole());
     if (verdict == Constraints::Verdict::kCertified) {
       if (solver_.size() == 0) constraints_.seek_shelter(plan_);
@@ -141,7 +207,7 @@ Planner::Outcome Planner::solve(const Tube& tube, double level, int& budget) {
   }
 }
 
-bool Planner::relax(int budget) {
+bool Planner::relax(const double* d, int budget) {
   // The variables are s, then one slack for each stage.
   const Matrix& limits = spec_->section.closed_limits;
   const double tolerance = kSolverSlack * (1 + largest(start_.data(), n_));
@@ -150,8 +216,9 @@ bool Planner::relax(int budget) {
     double worst = tolerance;
     int stage = -1, limit = 0;
     for (int i = 0; i < limits.rows(); ++i) {
-      const double room = spec_->section.bounds[i] - dot(limits[i], rest_.data(), n_) -
-                          dot(limits[i] + n_, plan_[N_], m_);
+      double room = spec_->section.bounds[i] - dot(limits[i], rest_.data(), n_) -
+                    dot(limits[i] + n_, plan_[N_], m_);
+      for (int b = 0; b < m_; ++b) room -= limits[i][n_ + b] * spec_->section.forward.input(b, d);
       const double softness = spec_->softness[i];
       for (int k = 0; k < N_ + (softness > 0); ++k) {
         const double excess =
@@ -169,14 +236,16 @@ bool Planner::relax(int budget) {
   }
 }
 
-void Planner::solve_relaxed(const double* z, const double* target, int budget) {
+void Planner::solve_relaxed(const Problem& problem, int budget) {
   on_path_.values().fill(0);
-  std::copy_n(target, m_, plan_[N_]);
-  steady().state(plan_[N_], rest_.data());
-  for (int a = 0; a < n_; ++a) start_[a] = z[a] - rest_[a];
+  std::copy_n(problem.target, m_, plan_[N_]);
+  steady().expect(problem.d);
+  steady_.state(plan_[N_], rest_.data());
+  for (int a = 0; a < n_; ++a) start_[a] = problem.z[a] - rest_[a];
   const int variables = N_ * m_ + N_ + 1;
   solver_.reset(variables);
-  if (!relax(budget)) {  // what is left is the unconstrained plan, which the controller saturates
+  if (!relax(problem.d,
+             budget)) {  // what is left is the unconstrained plan, which the controller saturates
     solver_.reset(variables);
     cost_.roll_out(start_.data(), solver_.point(), path_);
   }

@@ -1,7 +1,7 @@
 // The step's QP, solved in v alone: a dual active-set method asks the tube for broken limits.
 #pragma once
 
-#include "control/spec.hpp"
+#include "control/course.hpp"
 #include "numerics/active_set.hpp"
 #include "tube/constraints.hpp"
 
@@ -16,6 +16,14 @@ class Planner {
     kOutOfIterations,
   };
 
+  struct Problem {
+    const double* z;                 ///< the state that the cost is for
+    const double* bounds = nullptr;  ///< on T z; null if z is exact
+    const double* d = nullptr;       ///< the measured disturbances, if there are any
+    const double* target = nullptr;  ///< the v_s to aim at; null not to track
+    bool follows_course = false;
+  };
+
   Planner(Memory& memory, const Spec& spec);
 
   /// Sets the plant that the cost is for.
@@ -26,11 +34,16 @@ class Planner {
   Vector& disturbance() { return cost_.disturbance(); }
   /// Sets what references are for: one of the spec's goals.
   void set_goal(int goal);
-  /// Sets the state that the cost is for; the bounds on T z, or null if z is exact; and the v_s to
-  /// aim at, or null not to track.
-  void pose(const double* z, const double* alpha, const double* target);
+  /// Sets what the cost adds to v_0.
+  void set_excitation(const double* draws);
+  /// The v_s for each stage, and then set_course(), make the course that a problem may follow.
+  Schedule& course_inputs() { return course_.inputs(); }
+  void set_course(const Schedule& forecast, const Schedule& soft) {
+    course_.set(cost_, steady(), forecast, soft);
+  }
+  void pose(const Problem& problem);
 
-  /// Whether the plan that is best without limits keeps them. If so it is plan().
+  /// Whether the plan that is best without hard limits keeps them. If so it is plan().
   bool unconstrained_is_safe(const Tube& tube, double level);
   /// Finds the best plan that keeps the limits. Each iteration takes one from `budget`.
   Outcome solve(const Tube& tube, double level, int& budget);
@@ -43,12 +56,17 @@ class Planner {
 
   /// The best effort where there is no robust plan: steers the estimated plant to its steady
   /// state under `target`, within the input limits, at a price for breaking the others.
-  void solve_relaxed(const double* z, const double* target, int budget);
+  void solve_relaxed(const Problem& problem, int budget);
+  /// Makes plan() the best without any limit, hard or soft.
+  void solve_freely();
 
   const Matrix& plan() const { return plan_; }
+  /// alpha_0
+  const double* start() const { return constraints_.start(); }
   /// What the plans for the posed state keep in hand.
   Caution caution() const { return caution_; }
   const Cost& cost() const { return cost_; }
+  const Course& course() const { return course_; }
   /// The estimated plant's steady states.
   SteadyState& steady();
 
@@ -60,19 +78,28 @@ class Planner {
   void copy_path();
   /// Turns the violated limit into normal_.
   void encode_cut();
+  /// Turns the weights on the path's rows up to `last`, and those on v_s, into normal_.
+  void encode(int last);
+  /// Adds cuts until the slacks pay for all that plan_ breaks of the soft limits.
+  bool weigh_soft_limits(int& budget);
+  /// Where the slack for a soft limit at stage k is among the solver's variables.
+  int slack_of(int k, int limit) const { return (N_ + 1) * m_ + k * spec_->soft.size() + limit; }
   /// By how much a solver's plan may miss its cautious bounds.
   double slack() const { return kSolverSlack + kSweepError * caution_.size; }
   bool passes(const Matrix& plan, double tolerance);
-  bool relax(int budget);
+  bool relax(const double* d, int budget);
 
   const Spec* spec_;
   int n_, m_, N_, goal_ = 0;
   Cost cost_;
   SteadyState steady_;
-  bool steady_is_current_ = false, tracks_ = false;
+  Course course_;
+  bool steady_is_current_ = false, tracks_ = false, follows_course_ = false, is_excited_ = false;
+  bool has_soft_limits_ = false;
   Constraints constraints_;
   ActiveSet solver_;
   Vector z_, rest_, start_, normal_, on_steady_;
+  Matrix excitation_;  ///< as a push on the path
   Matrix plan_, unconstrained_, path_, on_plan_, on_path_;
   Caution caution_{kTolerance};
 };

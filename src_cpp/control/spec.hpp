@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/input_limits.hpp"
+#include "control/soft_spec.hpp"
 #include "control/steady_state.hpp"
 #include "control/units.hpp"
 #include "estimation/sensors.hpp"
@@ -24,11 +25,14 @@ struct Spec {
   LearningSpec learning;
   CostSpec cost;
   TrackingSpec tracking;
+  SoftSpec soft;
   Units units;
   InputLimits input_limits;
   Values start;  ///< [x0; x0_error] in the user's units, or empty if the design has no such claim
   double decay;
-  double max_level;  ///< the most excitation that leaves room for a terminal set
+  /// Whether the cost aims at the excitation. Else it is added to the plan's input.
+  bool plans_excitation;
+  double max_level;  ///< the most added excitation that leaves room for a terminal set
   Values softness;   ///< breaking a limit by this much costs 1 in a relaxed plan; 0 if it is hard
 };
 

@@ -4,19 +4,21 @@
 
 namespace sttmpc {
 
-Goal::Goal(Reader& fields, const Plant& plant, const char* op, const char* weight, const char* map)
+Goal::Goal(Reader& fields, const Plant& plant, const char* op, const char* weight, const char* map,
+           const char* soft)
     : output_op(fields.any(op)),
       offset(fields.rows(weight, plant.n + plant.m)),
-      reference_map(fields.matrix(map, offset.rows(), size())) {}
+      reference_map(fields.matrix(map, offset.rows(), size())),
+      softness(fields.any(soft, 1e-200)) {}
 
 TrackingSpec::TrackingSpec(Reader& fields, const Plant& plant)
     : from_start(fields.integer("tracks", 0, 1)),
       resting(fields.vector("resting_input", plant.m)),
       count(fields.has("second_output_op") ? 2 : 1) {
-  goals[0] = Goal(fields, plant, "output_op", "offset_weight", "reference_map");
+  goals[0] = Goal(fields, plant, "output_op", "offset_weight", "reference_map", "offset_softness");
   if (count == 1) return;
-  goals[1] =
-      Goal(fields, plant, "second_output_op", "second_offset_weight", "second_reference_map");
+  goals[1] = Goal(fields, plant, "second_output_op", "second_offset_weight", "second_reference_map",
+                  "second_offset_softness");
 }
 
 int TrackingSpec::goal_of(int length) const {
@@ -25,10 +27,12 @@ int TrackingSpec::goal_of(int length) const {
   return goal;
 }
 
-SteadyState::SteadyState(Memory& memory, const Plant& plant, const TrackingSpec& spec)
-    : n_(plant.n),
-      m_(plant.m),
+SteadyState::SteadyState(Memory& memory, const CrossSection& section, const TrackingSpec& spec)
+    : forward_(&section.forward),
+      n_(section.plant.n),
+      m_(section.plant.m),
       response_(memory, n_, m_ + 1),
+      measured_(memory, forward_->size() > 0 ? n_ : 0, forward_->size() + 1),
       pull_(memory, n_, m_ + 1),
       error_(memory, std::max(spec.goals[0].offset.rows(), spec.goals[1].offset.rows()), m_ + 1),
       travel_(memory, m_ + 1, m_ + 1),
@@ -66,6 +70,30 @@ void SteadyState::update(const Cost& cost, const Goal& goal) {
     inverse_cholesky(hessian_.data(), m, root_.data(), m, factors_.data());
     inverse_cholesky(offset_.data(), width, offset_root_.data(), m, factors_.data());
   });
+  if (forward_->size() > 0) find_measured_response(cost);
+}
+
+void SteadyState::find_measured_response(const Cost& cost) {
+  const int size = forward_->size();
+  for (int i = 0; i < n_; ++i) {
+    for (int a = 0; a < n_; ++a) system_[i][a] = (i == a) - cost.loop()[i][a];
+    for (int j = 0; j < size; ++j) measured_[i][j] = cost.effects()[j][i];
+    measured_[i][size] = cost.bias()[i];
+  }
+  solve_in_place(system_.data(), measured_.data(), n_, size + 1);
+}
+
+void SteadyState::expect(const double* d) {
+  // This leaves travel_ as it is, as a design with measured disturbances aims exactly.
+  const int size = forward_->size();
+  if (size == 0) return;
+  for (int i = 0; i < n_; ++i) response_[i][m_] = dot(measured_[i], d, size) + measured_[i][size];
+  for (int b = 0; b < m_; ++b) work_[b] = forward_->input(b, d), offset_[b][m_] = 0;
+  for (int t = 0; t < goal_->offset.rows(); ++t) {
+    double error = dot(goal_->offset[t] + n_, work_.data(), m_);
+    for (int i = 0; i < n_; ++i) error += goal_->offset[t][i] * response_[i][m_];
+    for (int b = 0; b < m_; ++b) offset_[b][m_] += error_[t][b] * error;
+  }
 }
 
 void SteadyState::solve(const Matrix& root, Vector& out) {

@@ -13,7 +13,8 @@ namespace sttmpc {
 /// |offset [z_s; v_s] - reference_map (r - output_op)|.
 struct Goal {
   Goal() = default;
-  Goal(Reader& fields, const Plant& plant, const char* op, const char* weight, const char* map);
+  Goal(Reader& fields, const Plant& plant, const char* op, const char* weight, const char* map,
+       const char* soft);
 
   /// The length of a reference.
   int size() const { return output_op.length(); }
@@ -21,6 +22,7 @@ struct Goal {
   Values output_op;
   Table offset;         ///< (terms, n + m)
   Table reference_map;  ///< (terms, size)
+  Values softness;      ///< breaking a soft limit by this much is as bad as an offset of 1
 };
 
 struct TrackingSpec {
@@ -40,10 +42,14 @@ struct TrackingSpec {
 
 class SteadyState {
  public:
-  SteadyState(Memory& memory, const Plant& plant, const TrackingSpec& spec);
+  SteadyState(Memory& memory, const CrossSection& section, const TrackingSpec& spec);
 
   /// Follows a change of the estimated plant, or of the goal.
   void update(const Cost& cost, const Goal& goal);
+
+  /// Makes all below hold under these constant measured disturbances.
+  void expect(const double* d);
+  const Goal& goal() const { return *goal_; }
 
   /// Sets wish(): the v_s of least offset from the reference, safe or not.
   void wish_for(const double* reference, const double* last_v);
@@ -53,6 +59,8 @@ class SteadyState {
 
   /// Finds the v_s of least cost from state z, if there were no limits.
   void aim(const double* z, const double* target);
+  /// In place of that: without limits, v_s is the target itself. The plan is then the LQ optimum.
+  void aim_exactly(const double* target) { std::copy_n(target, m_, best_.data()); }
   void input(const double* s, double* v) const;
   /// The adjoint of input().
   void pull_back(const double* on_v, double* on_s) const;
@@ -62,12 +70,15 @@ class SteadyState {
   void add_state_gradient(const double* on_z, double* on_v) const;
 
  private:
+  void find_measured_response(const Cost& cost);
   /// out = C' C slope_
   void solve(const Matrix& root, Vector& out);
 
+  const Feedforward* forward_;
   int n_, m_;
   const Goal* goal_ = nullptr;
   Matrix response_;         ///< [X z_b], (n, m + 1)
+  Matrix measured_;         ///< z_b as a function of [d; 1], if there is a d
   Matrix pull_;             ///< P_0 [X z_b]
   Matrix error_;            ///< offset [z_s; v_s] as a function of [v_s; 1]
   Matrix travel_, offset_;  ///< the two costs' quadratic forms in [v_s; 1]

@@ -1,11 +1,11 @@
-// The safe steady state that is nearest to the reference.
+// The safe steady state that is nearest to the reference, and to within the soft limits.
 //
 // The plan aims at this target, not at the reference itself. Both lead to the same place, but a
 // reference beyond the limits would press the plan against its terminal condition at every step,
 // and make the QP as degenerate as a linear programme.
 #pragma once
 
-#include "control/steady_state.hpp"
+#include "control/spec.hpp"
 #include "numerics/active_set.hpp"
 #include "tube/terminal.hpp"
 
@@ -13,20 +13,39 @@ namespace sttmpc {
 
 class Target {
  public:
-  Target(Memory& memory, const CrossSection& section);
+  Target(Memory& memory, const Spec& spec);
+
+  /// What holds at one stage, beside the reference. The steady state expects the same `d`.
+  struct Stage {
+    const double* d;
+    const double* soft;  ///< the soft limits' bounds, or null to leave them out
+  };
 
   /// Finds the v_s nearest to steady.wish() whose tube at rest keeps just clear of the limits.
   /// False if that takes more than `budget` iterations; input() is then the last iterate.
-  bool find(const SteadyState& steady, const Tube& tube, double level, int budget);
+  bool find(const SteadyState& steady, Stage stage, const Tube& tube, double level, int budget);
+  /// The same, but quick: in place of the tube it has the latest cuts that find() made.
+  bool guess(const SteadyState& steady, Stage stage);
+  /// How many cuts find() has made since forget().
+  int cuts() const { return made_; }
+  void forget() { made_ = 0; }
 
   const Vector& input() const { return v_; }
 
  private:
+  /// Moves the solver's point until the soft limits are weighed in, and sets v_ and z_.
+  bool settle(const SteadyState& steady, Stage stage, int& budget);
+  /// Adds the cut that has these weights on v_s, and softens it if it is for a soft `limit`.
+  bool add(const SteadyState& steady, const double* on_v, double violation, int limit, int& budget);
+
   const CrossSection* section_;
+  const SoftSpec* soft_;
   Margins margins_;
   Terminal terminal_;
-  ActiveSet solver_;
+  ActiveSet solver_;  ///< its variables are s, then a slack for each soft limit
   Vector v_, z_, stage_, weights_, normal_;
+  Matrix cuts_;  ///< a ring of [c; b], for c v_s <= b
+  int made_ = 0;
 };
 
 }  // namespace sttmpc

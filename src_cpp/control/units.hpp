@@ -19,6 +19,7 @@ struct Units {
         x_scale(fields.vector("x_scale", layout.states, 1e-100)),
         u_op(fields.vector("u_op", layout.inputs)),
         u_scale(fields.vector("u_scale", layout.inputs, 1e-100)),
+        d_op(fields.vector("measured_op", plant.measured())),
         theta_min(fields.any("theta_min")),
         theta_max(fields.vector("theta_max", theta_min.size())),
         theta0(fields.vector("theta0", theta_min.size())),
@@ -30,6 +31,7 @@ struct Units {
   double input(int b, double scaled) const { return u_op[b] + u_scale[b] * scaled; }
 
   Values x_op, x_scale, u_op, u_scale;
+  Values d_op;  ///< of the measured disturbances
   Values theta_min, theta_max, theta0;
   Buffer<int> theta_index;  ///< of each phi; a parameter without width has no phi
 };

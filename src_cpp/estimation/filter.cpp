@@ -60,6 +60,12 @@ void Filter::predict(const double* y, const double* errors, Motion& motion) {
       state_[i][width - 1] -= motion.change[a][i] * motion.centre[a];
     }
   }
+  for (int a = 0; a < motion.push.length(); ++a) {
+    double& push = sizes[sensors_->causes.pushes + a] = motion.push[a];
+    for (int l = 0; l < plant_->drift.length(); ++l) {
+      push += std::abs(state_[a][l] - motion.drive[a][l]) * plant_->drift[l];
+    }
+  }
   for (double& entry : state_.values()) {
     entry = std::abs(entry) < kTiny ? 0 : std::clamp(entry, -kLostBound, kLostBound);
   }

@@ -3,6 +3,7 @@
 // It keeps  x = Psi phi + Z xi + p + rho,  for the true parameters phi and some |xi| <= 1 that
 // stands for the error at its start. With M = A (I - L C), the rest follows
 //   rho+ = M rho + w - A L e + (what is left of the parameters' effect on x, which is not known).
+// Where phi drifts, it is that of the last transition, and rho takes in Psi times its change.
 // Sums over the powers of M bound it. Where a cause's size changes, they are taken under an
 // envelope q+ = max(decay q, size). A slow envelope suits a steady size, and a fast one a burst.
 #pragma once
@@ -25,13 +26,15 @@ struct Motion {
         radius(memory, sensors.states),
         reach(memory, sensors.states),
         spread(memory, sensors.states),
+        push(memory, sensors.causes.pushed()),
         sizes(memory, sensors.causes.count()) {}
 
   Matrix drive;           ///< what is added to [Psi Z p], for x at the centre of its box
   Matrix change;          ///< row a is column a of A(phi) - A, at the middle of the parameters' box
   Vector centre, radius;  ///< of the state's box
   Vector reach, spread;   ///< the largest |middle| and half-width of the parameters in each column
-  Vector sizes;           ///< of the causes; each filter sets the radii's
+  Vector push;            ///< the most that the measured disturbances' errors add to each state
+  Vector sizes;           ///< of the causes; each filter sets the radii's and the pushes'
 };
 
 class Filter {

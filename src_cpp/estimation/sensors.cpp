@@ -1,12 +1,20 @@
 #include "estimation/sensors.hpp"
 
 namespace sttmpc {
+namespace {
+
+Causes causes_of(const Plant& plant, int states, int readings) {
+  const int excess = states + plant.curved.rows(), pushes = excess + readings;
+  return {0, states, excess, pushes, pushes + (plant.drifts() || plant.measured() > 0) * states};
+}
+
+}  // namespace
 
 Sensors::Sensors(Reader& fields, const CrossSection& section, const Layout& layout)
     : states(layout.states),
       readings(layout.is_exact() ? 0 : layout.readings),
       basic(states + readings),
-      causes{0, states, states + section.plant.curved.rows(), basic + section.plant.curved.rows()},
+      causes(causes_of(section.plant, states, readings)),
       covers(section.cover(fields, layout.is_exact()
                                        ? Table()
                                        : fields.matrix("covered", basic + layout.errors,

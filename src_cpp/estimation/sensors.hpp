@@ -27,9 +27,12 @@ struct Causes {
   int radii;   ///< of the state's box, through the parameters
   int curved;  ///< the magnitudes of the plant's curved signals
   int excess;  ///< of each reading's error, beyond its bound
+  int pushes;  ///< on each state, by a drift or a disturbance that was not measured after all
   int size;    ///< of the numbers, through rounding
 
   int count() const { return size + 1; }
+  /// A plant that has neither has no pushes.
+  int pushed() const { return size - pushes; }
 };
 
 /// It is empty if the state is exact.

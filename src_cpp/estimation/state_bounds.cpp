@@ -119,21 +119,47 @@ void StateBounds::set_motion(const double* last, const Box& parameters) {
     motion.reach[a] = std::max(motion.reach[a], std::abs(middle(parameters, l)));
     motion.spread[a] = std::max(motion.spread[a], half(parameters, l));
   }
+  if (plant.measured() > 0) add_measured(last + width, last + width + plant.measured());
+}
+
+void StateBounds::add_measured(const double* d, const double* error) {
+  const Plant& plant = section_->plant;
+  motion_.push.fill(0);
+  for (int j = 0; j < plant.measured(); ++j) {
+    for (int a = 0; a < sensors_->states; ++a) {
+      double* drive = motion_.drive[a];
+      drive[motion_.drive.cols() - 1] += plant.effect(j)[a] * d[j];
+      for (int l = 0; l < plant.p; ++l) drive[l] += plant.effect(j, l)[a] * d[j];
+      motion_.push[a] += plant.reach[j][a] * (error[j] + kSweepError * std::abs(d[j]));
+    }
+  }
 }
 
 void StateBounds::carry(const double* last, const Tube& tube) {
   const int rows = section_->rows(), n = section_->plant.n, past = layout_->states;
   const int errors_at = layout_->errors_at();
-  for (int b = 0; b < layout_->inputs; ++b) {  // v = u - K z, for the input that was really sent
+  const Feedforward& forward = section_->forward;
+  const double *d = last + n + layout_->inputs, *error = d + forward.size();
+  forward.shift(d, stage_.data());
+  for (int b = 0; b < layout_->inputs; ++b) {  // the v of the input that was really sent
     const double* K = section_->K[b];
     stage_[rows + b] = last[n + b] - dot(K + past, last + past, errors_at - past) +
-                       dot(K + errors_at, signal_.data(), layout_->errors);
+                       dot(K + errors_at, signal_.data(), layout_->errors) - forward.input(b, d);
   }
   section_->fill_sizes(stage_.data());
   // Half of what a new plan allows for rounding, so that this stays within that plan's tube.
   const double size = (1 + section_->op_size + largest(last, n)) / 2;
   for (int i = 0; i < rows; ++i) work_[i] = tube.offset[i] + size * section_->row_rounding[i];
+  // The noise allows for any d and any change of it. But d is known, and the next step shifts anew.
+  for (int j = 0; j < forward.size(); ++j) {
+    for (int i = 0; i < rows; ++i) {
+      work_[i] += forward.row_reach[j][i] * error[j] -
+                  forward.row_noise[j][i] * (forward.most[j] - std::abs(d[j])) -
+                  std::abs(forward.row_shift[j][i]) * forward.rate[j];
+    }
+  }
   tube.advance(stage_.data(), work_.data(), carried_.data());
+  forward.shift(d, carried_.data(), -1);
   for (double& bound : carried_) bound = std::clamp(bound, -kLostBound, kLostBound);
 }
 

@@ -19,7 +19,7 @@ class StateBounds {
 
   /// Forgets the past. The state lies within `radius` of `centre`.
   void begin(const double* centre, const double* radius);
-  /// Moves on a step from `last` = [z; u], of which only the inputs count. The tube's set of
+  /// Moves on a step from History::last(), of which x does not count. The tube's set of
   /// parameters holds the true ones.
   void predict(const double* last, const Tube& tube, const Box& parameters);
   /// Allows for a step that is up to a period shorter or longer than predict() took it to be.
@@ -42,7 +42,7 @@ class StateBounds {
   bool has_past() const { return has_past_; }
   /// The s that is fed back.
   const Vector& signal() const { return signal_; }
-  /// alpha_0
+  /// The bounds on T z.
   const double* first() const { return stage_.data(); }
 
   void archive(const Archive& archive);
@@ -55,6 +55,7 @@ class StateBounds {
   /// Narrows the directions from `first` on to the states' box.
   void narrow_by_box(int first, Box& bounds) const;
   void set_motion(const double* last, const Box& parameters);
+  void add_measured(const double* d, const double* error);
   void carry(const double* last, const Tube& tube);
   void set_signal();
   void set_first(const double* z);

@@ -5,6 +5,10 @@
 namespace sttmpc {
 namespace {
 
+/// Least squares takes a drift for a random walk whose steps are this many times the largest. A
+/// real drift keeps its direction, and so gets further than a walk with steps of its own size.
+constexpr double kWalk = 3;
+
 int largest_group(const LearningSpec& spec) {
   return static_cast<int>(largest(spec.group_sizes.data(), spec.groups()));
 }
@@ -47,6 +51,7 @@ Learner::Learner(Memory& memory, const Plant& plant, const LearningSpec& spec)
       prior_(memory, plant.p),
       box_(memory, plant.p),
       explaining_(memory, plant.p),
+      opened_(memory, plant.drift.length()),
       estimate_(memory, plant.p),
       strips_(memory, spec.group_of_row.length(), plant.p),
       scratch_(memory, plant.p),
@@ -58,7 +63,7 @@ Learner::Learner(Memory& memory, const Plant& plant, const LearningSpec& spec)
   fits_ = Buffer<LeastSquares>::made(memory, spec.groups(),
                                      [&](int g) { return LeastSquares(memory, size(g)); });
   memories_ = Buffer<Parallelotope>::made(memory, spec.membership ? spec.groups() : 0, [&](int g) {
-    return Parallelotope(memory, memory.ok() ? spec.group(g) : Group{0, size(g)});
+    return Parallelotope(memory, memory.ok() ? spec.group(g) : Group{0, size(g)}, plant.drifts());
   });
   if (!memory.ok()) return;
 
@@ -88,6 +93,31 @@ void Learner::restart() {
   }
 }
 
+void Learner::widen(double steps) {
+  if (!spec_->learns()) return;
+  const Values drift = plant_->drift;
+  for (int l = 0; l < drift.length(); ++l) {
+    box_.lower[l] = std::max(box_.lower[l] - steps * drift[l], -1.0);
+    box_.upper[l] = std::min(box_.upper[l] + steps * drift[l], 1.0);
+  }
+  for (int g = 0; plant_->drifts() && g < spec_->groups(); ++g) {
+    const Group group = spec_->group(g);
+    for (int l = 0; l < group.size; ++l) {
+      const double stride = std::min(kWalk * steps * drift[group.first + l], 1.0);
+      if (stride > 0) fits_[g].forget(l, stride * stride);
+    }
+    if (spec_->membership && !memories_[g].widen(drift.data(), steps)) memories_[g].assign(box_);
+  }
+}
+
+const Box& Learner::opened() {
+  for (int l = 0; l < plant_->p; ++l) {
+    opened_.lower[l] = plant_->drift[l] > 0 ? -1 : box_.lower[l];
+    opened_.upper[l] = plant_->drift[l] > 0 ? 1 : box_.upper[l];
+  }
+  return opened_;
+}
+
 void Learner::regress(const double* last, const double* next) {
   const int width = plant_->n + plant_->m;
   const double rounding = kSweepError * (1 + largest(last, width));
@@ -100,9 +130,22 @@ void Learner::regress(const double* last, const double* next) {
     axpy(size, spec_->curvature[s], strips_.bounds.data(), strips_.size());
   }
   for (const Plant::Term& term : plant_->terms) strips_.regressors[term.row][term.parameter] = 0;
+  if (plant_->measured() > 0) regress_on_measured(last + width, last + width + plant_->measured());
   for (const Plant::Term& term : plant_->terms) {
     strips_.regressors[term.row][term.parameter] +=
         term.value * (plant_->is_bias(term) ? 1 : last[term.column]);
+  }
+}
+
+void Learner::regress_on_measured(const double* d, const double* error) {
+  strips_.regressors.values().fill(0);
+  for (int j = 0; j < plant_->measured(); ++j) {
+    for (int i = 0; i < strips_.size(); ++i) {
+      strips_.targets[i] -= plant_->effect(j)[i] * d[j];
+      strips_.bounds[i] += plant_->reach[j][i] * (error[j] + kSweepError * std::abs(d[j]));
+      for (int l = 0; l < plant_->p; ++l)
+        strips_.regressors[i][l] += plant_->effect(j, l)[i] * d[j];
+    }
   }
 }
 

@@ -44,7 +44,7 @@ class Learner {
 
   Learner(Memory& memory, const Plant& plant, const LearningSpec& spec);
 
-  /// Sets the strips to those of the transition from `last` = [z; u] to the exact state `next`.
+  /// Sets the strips to those of the transition from History::last() to the exact state `next`.
   void regress(const double* last, const double* next);
   /// Where the state is not exact, the caller writes them.
   Strips& strips() { return strips_; }
@@ -56,13 +56,22 @@ class Learner {
   /// Forgets all that was learned.
   void restart();
 
+  /// Allows for the parameters' drift over so many steps.
+  void widen(double steps);
+
   const Box& box() const { return box_; }
+  /// A box that will hold the true plant at all later steps too. It never grows, but for a restart.
+  const Box& lasting() { return plant_->drifts() ? opened() : box_; }
   const Vector& estimate() const { return estimate_; }
   void archive(const Archive& archive);
   /// Judges a state from an archive.
   Fault check() const;
 
  private:
+  /// The box, with the prior's range for each parameter that drifts.
+  const Box& opened();
+  /// Begins the regressors with the measured disturbances, which may be off by `error`.
+  void regress_on_measured(const double* d, const double* error);
   /// Shrinks `box` to what explains the transition. False if nothing in it does.
   bool explain(Box& box) const;
   /// Whether some of `box` lies within the prior's faces.
@@ -78,7 +87,7 @@ class Learner {
   Buffer<LeastSquares> fits_;
   Buffer<Parallelotope> memories_;  ///< one for each group, with set membership
   Projection projection_;
-  Box prior_, box_, explaining_;
+  Box prior_, box_, explaining_, opened_;
   Vector estimate_;
   std::uint64_t transitions_ = 0;
   Strips strips_;

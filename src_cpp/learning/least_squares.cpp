@@ -35,6 +35,25 @@ void LeastSquares::update(const double* regressor, double target, double sigma) 
   information_ += std::max(0.0, std::log(variance * inverse_noise));
 }
 
+void LeastSquares::forget(int l, double variance) {
+  variances(gain_.data());
+  if (gain_[l] >= 1) return;
+  // Agee and Turner's update of U D U' by variance * a a', for a unit vector a.
+  Vector& a = gain_;
+  for (int i = 0; i <= l; ++i) a[i] = i == l;
+  for (int j = l; j >= 0; --j) {
+    const double before = D_[j];
+    D_[j] += variance * a[j] * a[j];
+    const double pull = variance * a[j] / D_[j];
+    variance *= before / D_[j];
+    information_ = std::max(0.0, information_ - std::log(D_[j] / before));
+    for (int i = 0; i < j; ++i) {
+      a[i] -= a[j] * Ut_[j][i];
+      Ut_[j][i] += pull * a[i];
+    }
+  }
+}
+
 void LeastSquares::variances(double* out) const {
   for (int j = 0; j < p_; ++j) {
     for (int i = 0; i < j; ++i) out[i] += Ut_[j][i] * Ut_[j][i] * D_[j];

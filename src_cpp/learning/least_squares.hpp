@@ -19,6 +19,9 @@ class LeastSquares {
   /// Takes in  target = regressor . phi + noise,  where the noise has the constant `sigma`.
   void update(const double* regressor, double target, double sigma);
 
+  /// Lets phi[l] take a random step with this variance, unless it is as good as unknown already.
+  void forget(int l, double variance);
+
   const Vector& estimate() const { return estimate_; }
   /// ln(det V / det Lambda)
   double information() const { return information_; }

@@ -1,10 +1,14 @@
 #include "learning/parallelotope.hpp"
 
+#include "numerics/factor.hpp"
+
 namespace sttmpc {
 
-Parallelotope::Parallelotope(Memory& memory, Group group)
+Parallelotope::Parallelotope(Memory& memory, Group group, bool can_widen)
     : group_(group),
       shape_(memory, group.size + 1, group.size),
+      edges_(memory, can_widen * group.size, group.size),
+      inverse_(memory, edges_.rows(), group.size),
       cube_(memory, group.size),
       slope_(memory, group.size),
       work_(memory, group.size) {}
@@ -65,6 +69,21 @@ Cut Parallelotope::intersect(const Box& box, std::uint64_t turn) {
   work_.fill(0);
   work_[i] = 1;
   return intersect(work_.data(), (high + low) / 2, (high - low) / 2);
+}
+
+bool Parallelotope::widen(const double* drift, double steps) {
+  constexpr double kRounding = 1e-3, kLongest = 100;
+  const int p = group_.size;
+  for (int i = 0; i < p; ++i) {
+    for (int l = 0; l < p; ++l) edges_[l][i] = shape_[i][l], inverse_[i][l] = i == l;
+  }
+  // A move of phi is one of s by the inverse times as much.
+  if (!solve_in_place(edges_.data(), inverse_.data(), p, p)) return false;
+  for (int i = 0; i < p; ++i) {
+    const double growth = steps * absolute_dot(inverse_[i], drift + group_.first, p);
+    for (int l = 0; l < p; ++l) shape_[i][l] *= 1 + (1 + kRounding) * growth;
+  }
+  return all_finite(shape_.data(), p * p) && largest(shape_.data(), p * p) < kLongest;
 }
 
 bool Parallelotope::bound(Box& box) {

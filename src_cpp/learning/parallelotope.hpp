@@ -13,7 +13,8 @@ namespace sttmpc {
 /// { centre + sum_i s_i edge_i : |s_i| <= 1 }, for the parameters of one group.
 class Parallelotope {
  public:
-  Parallelotope(Memory& memory, Group group);
+  /// Only one that `can_widen` takes the memory for that.
+  Parallelotope(Memory& memory, Group group, bool can_widen);
 
   /// Makes it the group's part of `box`.
   void assign(const Box& box);
@@ -24,6 +25,10 @@ class Parallelotope {
   /// The same for the sides of `box` across the group's parameter number `turn`, modulo its size.
   Cut intersect(const Box& box, std::uint64_t turn);
 
+  /// Encloses all that lies within `steps` times `drift` of it, for each of the p parameters. On
+  /// false the set needs a new assign().
+  bool widen(const double* drift, double steps);
+
   /// Shrinks `box` to this set's bounding box. False if nothing is left.
   bool bound(Box& box);
 
@@ -33,7 +38,8 @@ class Parallelotope {
  private:
   Group group_;
   Matrix shape_;
-  Box cube_;  ///< of s
+  Matrix edges_, inverse_;  ///< for widen()
+  Box cube_;                ///< of s
   Vector slope_, work_;
 };
 

@@ -24,6 +24,9 @@ Plant::Plant(Reader& fields)
       p(fields.integer("p", 0, 10000)),
       AB(fields.matrix("AB", n, n + m)),
       curved(fields.rows("curved", n + m)),
+      reach(fields.rows("measured_reach", n)),
+      effects(fields.matrix("measured_effects", (p + 1) * measured(), n)),
+      drift(fields.any("drift", 0, 2)),
       face_bounds(fields.any("face_bounds")),
       faces(fields.matrix("faces", face_bounds.length(), p)) {
   const Values values = fields.any("term_values");
@@ -32,6 +35,7 @@ Plant::Plant(Reader& fields)
   const Values columns = fields.vector("term_columns", values.size(), 0, n + m);
   fields.require(std::is_sorted(parameters.begin(), parameters.end()), "term_parameters",
                  "is not sorted");
+  fields.require(drift.empty() || drift.length() == p, "drift", "has the wrong size");
   if (fields.fault()) return;
 
   Memory& memory = fields.memory();

@@ -16,7 +16,8 @@ struct Box {
   Vector lower, upper;
 };
 
-/// z+ = [A B](phi) [z; u] + bias(phi) + w, for phi in [-1, 1]^p with faces phi <= face_bounds.
+/// z+ = [A B](phi) [z; u] + bias(phi) + E(phi) d + w, for phi in [-1, 1]^p with
+/// faces phi <= face_bounds. d holds the measured disturbances, less d_op, in their own units.
 ///
 /// What this affine family misses of the true plants is part of w: the curvature, whose bound is
 /// proportional to the magnitudes of `curved` [z; u].
@@ -34,9 +35,18 @@ struct Plant {
   /// Writes [A + B K, B], of shape (n, n + m), and the bias if it is wanted.
   void closed_loop(const double* phi, Table K, double* loop, double* bias = nullptr) const;
 
+  /// Column j of E at phi = 0, and what phi[l] adds to it.
+  const double* effect(int j) const { return effects[j]; }
+  const double* effect(int j, int l) const { return effects[(l + 1) * measured() + j]; }
+  int measured() const { return reach.rows(); }
+  bool drifts() const { return !drift.empty(); }
+
   int n, m, p;
   Table AB;      ///< (n, n + m) at phi = 0
   Table curved;  ///< (any, n + m)
+  Table reach;   ///< for each entry of d, the most that a unit of it adds to each of z+
+  Table effects;
+  Values drift;  ///< the most that each phi changes in a step; empty if none does
   Values face_bounds;
   Table faces;                    ///< (faces, p)
   Buffer<Term> terms;             ///< sorted by parameter, then column

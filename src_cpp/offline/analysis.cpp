@@ -17,6 +17,7 @@ Analysis::Analysis(NamedArrays fields)
       rest_v_(section_.plant.m),
       spread_(section_.rows()) {
   store_.check();
+  constraints_.shift(Numbers(section_.forward.size()).data());
   if (!inclusion_.build(prior_, tube_)) refuse({"T", "admits no H"});
 }
 

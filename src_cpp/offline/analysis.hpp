@@ -10,7 +10,7 @@
 
 namespace sttmpc {
 
-/// All in the core's units, and without excitation.
+/// All in the core's units, and without excitation. Measured disturbances start at d_op.
 class Analysis {
  public:
   using Numbers = std::vector<double>;

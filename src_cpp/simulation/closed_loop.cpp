@@ -17,7 +17,11 @@ Experiment::Experiment(Reader& fields, const Controller& controller)
       claim(fields.any("claim")),
       sensors(fields.rows("Cy", controller.layout().states)),
       references(fields.rows("ref", fields.integer("ref_size", 1, 1000))),
+      soft(fields.rows("soft", std::max(controller.spec().soft.size(), 1))),
+      previews(fields.integer("preview", 0, 1)),
       noise(fields, controller.layout()),
+      measured(fields.integers("measured", controller.spec().units.d_op.size(), 0,
+                               noise.disturbances() - 1)),
       given_noise(fields.rows("noise", controller.layout().states)),
       given_disturbance(fields.rows("disturbance", std::max(noise.disturbances(), 1))),
       taps(fields.integer("taps", 1, controller.layout().delay + 1)) {
@@ -43,7 +47,9 @@ ClosedLoop::ClosedLoop(Controller& controller, const Experiment& experiment, Tru
       y_(heap_, controller.layout().readings),
       w_(heap_, x_.size()),
       d_(heap_, experiment.noise.disturbances()),
+      later_d_(heap_, d_.size()),
       deviations_(heap_, experiment.model_width()),
+      forecast_(heap_, controller.horizon() + 1, experiment.measured.length()),
       inputs_(heap_, std::max(controller.layout().delay + 1, 2), controller.layout().inputs) {
   x_ = experiment.x0;
   for (int age = 0; age < inputs_.rows(); ++age) {
@@ -66,20 +72,45 @@ void ClosedLoop::measure() {
   } else {
     experiment_.noise.process(noise_key_, t_, w_.data());
   }
+  disturb(t_, d_.data());
+}
+
+void ClosedLoop::disturb(std::int64_t t, double* d) const {
   if (const Table& given = experiment_.given_disturbance; given.rows() > 0) {
-    std::copy_n(holding(given, t_), d_.size(), d_.data());
-  } else if (t_ == 0 && !truth_.first_disturbance.empty()) {
-    d_ = truth_.first_disturbance;
+    std::copy_n(holding(given, t), d_.size(), d);
+  } else if (t == 0 && !truth_.first_disturbance.empty()) {
+    std::copy_n(truth_.first_disturbance.data(), d_.size(), d);
   } else {
-    experiment_.noise.disturb(disturbance_key_, t_, d_.data());
+    experiment_.noise.disturb(disturbance_key_, t, d);
+  }
+}
+
+void ClosedLoop::foretell(int rows) {
+  later_d_ = d_;
+  for (int k = 0; k < rows; ++k) {
+    if (k > 0) disturb(t_ + k, later_d_.data());
+    for (int j = 0; j < forecast_.cols(); ++j) {
+      forecast_[k][j] = controller_.spec().units.d_op[j] + later_d_[experiment_.measured[j]];
+    }
   }
 }
 
 void ClosedLoop::control() {
-  const Table& references = experiment_.references;
+  const int shown = experiment_.previews ? forecast_.rows() : 1;
+  const auto show = [&](const Table& table, const double*& rows, int& count) {
+    if (t_ >= table.rows()) return;
+    rows = table[static_cast<int>(t_)];
+    count = std::min(shown, table.rows() - static_cast<int>(t_));
+  };
   Step given{y_.data()};
-  if (t_ < references.rows()) given.reference = references[static_cast<int>(t_)];
-  given.reference_size = references.cols();
+  show(experiment_.references, given.reference, given.reference_rows);
+  given.reference_size = experiment_.references.cols();
+  show(experiment_.soft, given.soft, given.soft_rows);
+  if (forecast_.cols() > 0) {
+    foretell(shown);
+    given.disturbances = forecast_.data();
+    given.disturbance_rows = shown;
+  }
   std::copy_backward(inputs_.data(), inputs_[inputs_.rows() - 1], inputs_.values().end());
   if (step_) return step_(given, inputs_[0]);
   controller_.step(given, inputs_[0]);

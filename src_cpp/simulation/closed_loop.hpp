@@ -19,7 +19,10 @@ struct Experiment {
   Values claim;      ///< [x0; x0_error] as the controller is told them; empty for its design's
   Table sensors;     ///< Cy; no rows for the whole state
   Table references;  ///< one for each of the first steps; the last one holds
+  Table soft;        ///< the soft limits' values, likewise
+  bool previews;     ///< whether the controller is shown what comes
   Noise noise;
+  Buffer<int> measured;     ///< which of the disturbances it is told
   Table given_noise;        ///< w for each step; no rows if it is drawn
   Table given_disturbance;  ///< d - d_op for each of the first steps; the last one holds
   int taps;                 ///< how many inputs, of consecutive ages up to the delay, act in a step
@@ -67,6 +70,11 @@ class ClosedLoop {
   const double* u_before() const { return inputs_[1]; }
 
  private:
+  /// Moves d - d_op on to step t.
+  void disturb(std::int64_t t, double* d) const;
+  /// Writes so many rows of the measured disturbances, from the present on.
+  void foretell(int rows);
+
   Controller& controller_;
   const Experiment& experiment_;
   Truth truth_;
@@ -75,7 +83,8 @@ class ClosedLoop {
   std::uint64_t noise_key_, error_key_, disturbance_key_;
   std::int64_t t_ = 0;
   Heap heap_;
-  Vector x_, y_, w_, d_, deviations_;
+  Vector x_, y_, w_, d_, later_d_, deviations_;
+  Matrix forecast_;
   Matrix inputs_;  ///< newest first, back to the one that acts and at least two
 };
 

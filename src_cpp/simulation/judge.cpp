@@ -25,6 +25,7 @@ Judge::Judge(Reader& fields)
       m_(u_op_.length()),
       Q_(fields.matrix("Q", n_, n_)),
       R_(fields.matrix("R", m_, m_)),
+      R_du_(fields.matrix("R_du", fields.any("R_du").empty() ? 0 : m_, m_)),
       limits_(fields.rows("limits", std::max(n_ + 2 * m_, 1))),
       bounds_(fields.vector("limit_bounds", limits_.rows())) {}
 
@@ -50,10 +51,11 @@ bool Judge::breaks_a_limit(const double* x, const double* u, const double* befor
   return false;
 }
 
-double Judge::cost(const double* x, const double* u, const double* x_steady,
+double Judge::cost(const double* x, const double* u, const double* before, const double* x_steady,
                    const double* u_steady) const {
   return weighted(Q_, x, x_steady != nullptr ? x_steady : x_op_.data()) +
-         weighted(R_, u, u_steady != nullptr ? u_steady : u_op_.data());
+         weighted(R_, u, u_steady != nullptr ? u_steady : u_op_.data()) +
+         (before != nullptr ? weighted(R_du_, u, before) : 0);
 }
 
 }  // namespace sttmpc

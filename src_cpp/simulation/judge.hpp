@@ -18,13 +18,14 @@ class Judge {
   bool breaks_a_limit(const double* x, const double* u, const double* before) const;
 
   /// x'Qx + u'Ru, measured from the steady state, or from the operating point if that is null.
-  double cost(const double* x, const double* u, const double* x_steady,
+  /// It adds the cost of the input's change, if `before` is not null.
+  double cost(const double* x, const double* u, const double* before, const double* x_steady,
               const double* u_steady) const;
 
  private:
   Values x_op_, u_op_;
   int n_, m_;
-  Table Q_, R_;
+  Table Q_, R_, R_du_;  ///< the last has no rows if there is none
   Table limits_;  ///< limits_ [x - x_op; u - u_op; before - u_op] <= bounds_, with a room of 1
   Values bounds_;
 };

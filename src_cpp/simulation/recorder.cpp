@@ -7,7 +7,9 @@ Recorder::Recorder(Controller& c)
       state_(heap_, 3, c.layout().states),
       plan_(heap_, c.horizon() + 1, c.layout().inputs),
       x_steady_(heap_, c.layout().states),
-      u_steady_(heap_, c.layout().inputs) {
+      u_steady_(heap_, c.layout().inputs),
+      soft_(heap_, c.spec().soft.size()),
+      measured_(heap_, c.spec().section.forward.size()) {
   offer("u", c.input(), c.layout().inputs);
   offer("status", &status_, 1, [&] { status_ = static_cast<int>(c.status()); });
   offer("theta", knowledge_[0], c.parameters(),
@@ -20,6 +22,8 @@ Recorder::Recorder(Controller& c)
   offer("x_steady", x_steady_.data(), x_steady_.length(),
         [&] { c.steady_state(x_steady_.data(), u_steady_.data()); });
   offer("u_steady", u_steady_.data(), u_steady_.length());
+  offer("soft", soft_.data(), soft_.length(), [&] { c.soft_limits(soft_.data()); });
+  offer("measured", measured_.data(), measured_.length(), [&] { c.measured(measured_.data()); });
   offer("plans", plan_.data(), plan_.values().length(), [&] { c.plan(plan_.data()); });
   if (!c.layout().is_exact()) {
     offer("plan_starts", c.z(), c.layout().size());

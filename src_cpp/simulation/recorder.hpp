@@ -42,7 +42,7 @@ class Recorder {
   std::vector<Signal> signals_;
   Heap heap_;
   Matrix knowledge_, state_, plan_;
-  Vector x_steady_, u_steady_;
+  Vector x_steady_, u_steady_, soft_, measured_;
   double status_ = 0, level_ = 0;
 };
 

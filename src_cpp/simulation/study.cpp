@@ -44,7 +44,8 @@ void Study::play(const OwnedController& fresh, Truth truth, RunSeed seed, double
     loop.control();
     watch(loop, *controller);
     controller->steady_state(x_steady.data(), u_steady.data());
-    total += judge_.cost(loop.x().data(), loop.u(), x_steady.data(), u_steady.data());
+    total +=
+        judge_.cost(loop.x().data(), loop.u(), loop.u_before(), x_steady.data(), u_steady.data());
     if (loop.time() + 1 == *mark) *costs++ = total, ++mark;
   }
   loop.measure();

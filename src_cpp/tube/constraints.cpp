@@ -42,6 +42,11 @@ void Constraints::start_within(const double* alpha) {
   std::copy_n(alpha, section_->rows(), stages_[0]);
 }
 
+void Constraints::shift(const double* d) {
+  section_->forward.shift(d, stages_[0]);
+  margins_.relieve(*section_, d);
+}
+
 Constraints::Verdict Constraints::check(const Matrix& plan, double tolerance, Scope scope) {
   const int N = section_->horizon, rows = section_->rows(), m = section_->plant.m;
   if (!start_is_sane_ || !is_sane(plan.data(), plan.values().length())) return Verdict::kUndecided;

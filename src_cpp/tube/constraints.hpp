@@ -34,6 +34,8 @@ class Constraints {
   /// Sets alpha_0: to T z, or to the bounds that are known on that.
   void start_at(const double* z);
   void start_within(const double* alpha);
+  /// After either: moves the tube with the measured disturbances.
+  void shift(const double* d);
   const double* start() const { return stages_[0]; }
 
   Verdict check(const Matrix& plan, double tolerance, Scope scope);

@@ -57,6 +57,8 @@ CrossSection::CrossSection(Reader& fields)
       G(fields.rows("G", plant.m)),
       closed_limits(fields.memory(), G.rows(), plant.n + plant.m),
       bounds(fields.vector("limit_bounds", G.rows())),
+      forward(fields, plant, T.rows(), G.rows()),
+      tube_bounds(fields.memory(), G.rows()),
       lags(fields.integers("limit_lags", G.rows(), 0, 100000)),
       noise(fields.vector("noise", T.rows(), 0)),
       excitation(fields.vector("excitation", plant.m, 0)),
@@ -85,6 +87,7 @@ CrossSection::CrossSection(Reader& fields)
     return;
 
   for (int i = 0; i < G.rows(); ++i) {
+    tube_bounds[i] = bounds[i] - forward.reserve(i);
     std::copy_n(F[i], n, closed_limits[i]);
     std::copy_n(G[i], m, closed_limits[i] + n);
     add_transposed(K.data(), G[i], closed_limits[i], m, n);

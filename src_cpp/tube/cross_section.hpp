@@ -5,7 +5,7 @@
 // inputs, and then in any tube the plant's curved signals.
 #pragma once
 
-#include "model/plant.hpp"
+#include "tube/feedforward.hpp"
 
 namespace sttmpc {
 
@@ -74,8 +74,10 @@ struct CrossSection {
   int horizon;
   int max_vertices;  ///< 0 for the vertex-free tube
   Table K, T, G;
-  Matrix closed_limits;   ///< the limits are closed_limits [z; v] = (F + G K) z + G v <= bounds
-  Values bounds;          ///< 1 more than the left sides at the centre of the limits
+  Matrix closed_limits;  ///< the limits are closed_limits [z; v] = (F + G K) z + G v <= bounds
+  Values bounds;         ///< 1 more than the left sides at the centre of the limits
+  Feedforward forward;
+  Vector tube_bounds;     ///< the bounds, less the feedforward's reserve
   Buffer<int> lags;       ///< for each limit, how many of the first stages no plan can influence
   Values noise;           ///< the most that the noise adds to each row of T
   Values excitation;      ///< the bound on each input's excitation at level 1

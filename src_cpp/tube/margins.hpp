@@ -23,7 +23,8 @@ struct Margins {
   Margins(Memory& memory, const CrossSection& section)
       : w_bar(memory, section.rows()),
         bound(memory, section.limits.size()),
-        spare(memory, section.limits.size()) {}
+        spare(memory, section.limits.size()),
+        relief(memory, section.forward.size() > 0 ? section.horizon : 0, section.limits.size()) {}
 
   /// `level` is the excitation's.
   void set(const CrossSection& section, const Tube& tube, double level, Caution caution) {
@@ -36,7 +37,14 @@ struct Margins {
     const double swept = 2 * kSweepError * caution.size;
     for (std::size_t i = 0; i < bound.size(); ++i) {
       spare[i] = caution.clearance + op * section.limit_rounding[i];
-      bound[i] = section.bounds[i] - level * section.limit_excitation[i] - spare[i] - swept;
+      bound[i] = section.tube_bounds[i] - level * section.limit_excitation[i] - spare[i] - swept;
+    }
+  }
+
+  /// Gives the first stages the room that the measured disturbances, now `d`, cannot yet take.
+  void relieve(const CrossSection& section, const double* d) {
+    for (int k = 0; k < relief.rows(); ++k) {
+      for (int i = 0; i < relief.cols(); ++i) relief[k][i] = section.forward.relief(i, k, d);
     }
   }
 
@@ -53,7 +61,8 @@ struct Margins {
   /// Limit i's right side at stage k. Where no plan can influence the limit, none can make room
   /// for a clearance, so that a plant may start on a limit.
   double bound_at(const CrossSection& section, int i, int k) const {
-    return k < section.lags[i] ? bound[i] + spare[i] : bound[i];
+    const double own = k < section.lags[i] ? bound[i] + spare[i] : bound[i];
+    return k < relief.rows() ? own + relief[k][i] : own;
   }
 
   /// The limit that the stage y breaks the most, if y is stage k or, by default, a terminal one.
@@ -67,7 +76,8 @@ struct Margins {
   }
 
   Vector w_bar, bound;
-  Vector spare;  ///< what the caution took from each bound
+  Vector spare;   ///< what the caution took from each bound
+  Matrix relief;  ///< for each stage and limit
 };
 
 }  // namespace sttmpc

@@ -8,6 +8,7 @@ from sttmpc._design.certificate import Certificate
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import Gains
 from sttmpc._design.search import Search
+from sttmpc._design.shift import fed_forward
 from sttmpc._design.variants import (
     Source,
     keywords_of,
@@ -171,7 +172,7 @@ def _other_ways(search: Search) -> str:
 def _variant(search: Search, source: Source, factor: float) -> Scaled:
     """Return the variant in the same units."""
     scaled = search.scaled
-    return Scaled(lessened(scaled, [source], factor), scaled.centre, scaled.sizes)
+    return Scaled(lessened(scaled, [source], factor), scaled.centre, scaled.sizes, scaled.shift)
 
 
 def _same_tube(search: Search, old: Certificate, source: Source, factor: float) -> Certificate:
@@ -203,7 +204,7 @@ def _works(search: Search, sources: list[Source], factor: float) -> bool:
         return False
 
     def finds() -> bool:
-        variant = Scaled(lessened(scaled, sources, factor), scaled.centre)
+        variant = fed_forward(Scaled(lessened(scaled, sources, factor), scaled.centre))
         return Search(variant, search.effort).finds_quickly()
 
     # The user did not pose this problem, so even an error about its arguments only means "no".

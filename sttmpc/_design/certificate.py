@@ -97,7 +97,9 @@ class Certificate:
         if alpha is None:
             return np.full(max(len(self.Hc), 1), np.inf)
         from_centre = self.scaled.G @ self.rest_v - (self.scaled.bounds - 1)
-        return np.asarray(self.Hc @ alpha + on_limits + from_centre)
+        return np.asarray(
+            self.Hc @ alpha + on_limits + from_centre + self.scaled.feedforward.reserve
+        )
 
     def _find_rest(self) -> None:
         self.rest_v = self.analysis.roomiest_input(self.response)

@@ -30,6 +30,8 @@ class Choice:
     # Where the state is not exact. K and T are then for the z of `Observed`.
     L: Array | None = None  # the observer's gain; None for static feedback
     filters: Array | None = None  # a stack of such gains, for the filters that bound the state
+    shift: Array | None = None  # a row [x; u] for each measured disturbance; see `Feedforward`
+    plans_excitation: bool = False  # rather than keep room for it in the tube
 
 
 class Certified:
@@ -37,7 +39,7 @@ class Certified:
 
     def __init__(self, problem: Problem, choice: Choice, scaled: Scaled | None = None) -> None:
         self.problem, self.plant, self.choice = problem, problem.plant, choice
-        plain = scaled or Scaled(problem, choice.centre, choice.sizes)
+        plain = scaled or Scaled(problem, choice.centre, choice.sizes, choice.shift)
         to_core = plain.y_scale / plain.x_scale[:, None]
         self.scaled = scaled = tube_problem(plain, None if choice.L is None else choice.L * to_core)
         if not choice.vertex_free and scaled.vertices is None:
@@ -52,6 +54,7 @@ class Certified:
         if not self.certificate.holds:
             raise ValueError("K and T do not keep the limits for every plant of the prior")
         self.fields = spec_fields(self.certificate, filters)
+        self.fields["plans_excitation"] = choice.plans_excitation
         self._fresh = _core.Controller(self.fields)
 
     @cached_property

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import closing, suppress
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -15,6 +17,7 @@ from sttmpc._design.effort import Effort
 from sttmpc._design.failures import attempt
 from sttmpc._design.result import Design, unpack
 from sttmpc._design.search import Search
+from sttmpc._design.shift import fed_forward
 from sttmpc._design.trial import Reached
 from sttmpc._errors import DesignError
 from sttmpc._model.base import Model
@@ -76,6 +79,9 @@ def design(
     z_min: Any = None,
     z_max: Any = None,
     x0_error: ArrayLike | None = None,
+    R_du: ArrayLike | None = None,
+    soft: Mapping[str, Any] | None = None,
+    soft_weight: Mapping[str, ArrayLike] | ArrayLike | None = None,
     progress: bool = True,
 ) -> Design:
     """Design a controller that keeps the limits for every plant of the prior, and learns.
@@ -133,7 +139,8 @@ def design(
         The chance, over a run of any length, that the confidence box ever loses the true θ.
     excitation : array_like
         The standard deviation of the noise added to the input at the first step, cut at three of
-        them. By default n^¼ `sigma` if the design learns, else 0. It is reduced when it must be.
+        them. By default n^¼ `sigma` if the design learns, else 0. The plan aims at it, and the
+        limits prevail. With tube="paper" the tube keeps room for it instead.
     decay : float
         At step t the excitation is t^(-decay / 2) times that.
     solver : str
@@ -168,6 +175,14 @@ def design(
         Limits on a model's signals z, for every value of its parameters.
     x0_error : array_like, shape (n,)
         The true start lies within this of `x0`.
+    R_du : array_like
+        A weight on each input's change in a step. With it, R may be 0 or left out.
+    soft : dict
+        Limits that are wished for, not promised, such as {"y_min": 20, "y_max": 22}. The keys are
+        those of the limits on x, u, y and z. Breaking one costs, but never costs feasibility.
+    soft_weight : array_like, or dict with the keys of `soft`
+        The cost of a step is this times the square of each breach, as it is Qy times that of an
+        error. By default a soft limit prevails over the reference, and is kept if it can be.
     progress : bool
         Whether a search of over two seconds shows its progress on standard error.
 
@@ -214,12 +229,12 @@ def _about_a_roomier_centre(search: Search, bar: ProgressBar) -> Search | None:
         other = Scaled(scaled.problem, find_centre(scaled.problem))
         tightest = best.certificate.loads().argmax()
         if other.room[tightest] > _ROOMIER * scaled.room[tightest]:
-            return Search(other, Effort(bar.count))
+            return Search(fed_forward(other), Effort(bar.count))
     return None
 
 
 def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> Design:
-    search = Search(Scaled(problem, centre), Effort(bar.count))
+    search = Search(fed_forward(Scaled(problem, centre)), Effort(bar.count))
     refuse_undetectable(search.scaled)
     choice = search.run()
     if choice is None and (roomier := attempt(_about_a_roomier_centre, search, bar)):
@@ -229,6 +244,11 @@ def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> D
         error, model = explain_failure(search), problem.plant.model
         raise DesignError(f"{error} {model._advice}") if model and model._advice else error
     try:
+        choice = replace(
+            choice,
+            shift=search.scaled.shift if problem.plant.measured.size else None,
+            plans_excitation=problem.tube != "paper",
+        )
         d = Design(problem, choice, search.scaled)
     except ValueError as error:  # NumPy's LinAlgError is one
         raise DesignError(

@@ -25,7 +25,7 @@ class _Causes(NamedTuple):
     """A step adds to a filter's error any mix of the `columns`, with weights within `sizes` [1; q].
 
     q is the radii of the state's box, the magnitudes of the curved signals, the readings' excess
-    errors, and the size of the numbers.
+    errors, any pushes on the states, and the size of the numbers.
     """
 
     columns: Array
@@ -84,7 +84,7 @@ def _groups(scaled: Observed, L: Array) -> Array:
     links, reached = _loop(scaled, L) != 0, scaled.C != 0
     for _ in range(scaled.states):
         reached = reached | reached @ links
-    enters = reached @ scaled.bases[:, scaled.layout.own].any(axis=2).T
+    enters = reached @ scaled.enters.T
     least = np.where(enters, scaled.group, len(scaled.group)).min(axis=1, initial=len(scaled.group))
     most = np.where(enters, scaled.group, -1).max(axis=1, initial=-1)
     several = scaled.group.max(initial=-1) + 1
@@ -108,10 +108,12 @@ def _tables(scaled: Observed, L: Array, basic: Array, directions: Array) -> tupl
 def _causes(scaled: Observed, L: Array) -> _Causes:
     n, own, plain = scaled.states, scaled.layout.own, scaled.plain
     A, remainder = scaled.base[own, own], scaled.plant.remainder
-    blocks = [np.hstack([plain.noise_basis[own], A @ L * scaled.e])]
+    blocks = [np.hstack([plain.unknown_basis[own], A @ L * scaled.e])]
     blocks += [scaled.bases[:, own, a].T for a in range(n)]
     blocks += [(each / scaled.x_scale).T for each in remainder.curvature]
     blocks += [column[:, None] for column in (A @ L).T]
+    if len(scaled.shift) or len(scaled.plant_fields["drift"]):
+        blocks += [column[:, None] for column in np.eye(n)]
     numbers = 1 + np.abs(scaled.base[own]).sum(axis=1) + np.abs(scaled.bases[:, own]).sum((0, 2))
     blocks.append(np.diag(_ROUNDING * (numbers + np.abs(A) @ np.abs(L) @ np.abs(scaled.C).sum(1))))
     columns = np.hstack(blocks)

@@ -58,6 +58,7 @@ class Gains:
         size = scaled.n + scaled.m
         self.cost = np.zeros((size, size))
         self.cost[: scaled.n, : scaled.n], self.cost[scaled.n :, scaled.n :] = scaled.Q, scaled.R
+        self.cost += scaled.change_weight
         # What a detuned LQR weighs beside the user's cost: each state and input, and each limit
         # that ties several of them together.
         limits = np.hstack([scaled.F, scaled.G])
@@ -87,7 +88,7 @@ class Gains:
 
     def cost_to_go(self, K: Array) -> Array:
         """Return the P for which that cost from z is z'Pz."""
-        return dlyap((self.A + self.B @ K).T, self.scaled.Q + K.T @ self.scaled.R @ K)
+        return dlyap((self.A + self.B @ K).T, self.scaled.cost_rate(K))
 
     def given(self) -> list[Gain]:
         """Return the readings of the user's K. Raises ValueError if none stabilises the prior."""

@@ -42,7 +42,7 @@ class Covariances:
     def __init__(self, scaled: Scaled) -> None:
         own = scaled.layout.own
         self.scaled, self.A, self.C = scaled, scaled.base[own, own], scaled.C
-        noise, biases = scaled.noise_basis[own], scaled.bases[:, own, -1]
+        noise, biases = scaled.unknown_basis[own], scaled.bases[:, own, -1]
         effects = _TYPICAL_SIZE * scaled.bases[:, own, :-1]
         self.noise, self.bias = noise @ noise.T, biases.T @ biases
         self.parameters = np.einsum("lia,lja->ij", effects, effects)

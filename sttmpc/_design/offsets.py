@@ -28,17 +28,23 @@ class Offsets:
         self.scaled, self.K = scaled, K
         A, B = scaled.models(scaled.phi0)
         self.loop, self.B = A + B @ K, B
-        self.terminal_rate = scaled.Q + K.T @ scaled.R @ K
+        self.terminal_rate = scaled.cost_rate(K)
+        on_change = scaled.change_weight[scaled.n :, scaled.n :]
+        self._R = scaled.R + 1e-6 * on_change  # definite, for a choice among steady states
         self.P = P = dlyap(self.loop.T, self.terminal_rate)
         self.X = X = np.linalg.solve(np.eye(scaled.n) - self.loop, B)
         self.U = K @ X + np.eye(scaled.m)
-        travel = X.T @ P @ X + B.T @ P @ B + scaled.R
+        travel = X.T @ P @ X + B.T @ P @ B + scaled.R + on_change
+        self.step_weight = B.T @ P @ B + scaled.R + on_change  # of one step's v
         #: v_s = unit s costs |s|² to travel to.
         self.unit = np.linalg.inv(np.linalg.cholesky(travel)).T
         self.reach = np.linalg.norm(np.vstack([X, self.U]) @ self.unit)
 
-    def weigh(self, goal: Outputs) -> tuple[Array, Array]:
-        """Return `offset_weight` and `reference_map`."""
+    def weigh(self, goal: Outputs) -> tuple[Array, Array, float]:
+        """Return `offset_weight`, `reference_map`, and the offset of an error that costs 1 a step.
+
+        The last is 0 if errors cost nothing.
+        """
         scaled, n = self.scaled, self.scaled.n
         on_plant = np.hstack([goal.C, goal.D]) * scaled.sizes
         lengths = np.abs(on_plant).max(axis=1)
@@ -51,24 +57,25 @@ class Offsets:
 
         _, gains, directions = np.linalg.svd(response)
         rank = int((gains > NEGLIGIBLE * self.reach).sum())
-        weights = self._prioritised(self._root(on_plant), response, rank)
+        root, norm = self._root(on_plant)
+        weights, scale = self._prioritised(root, response, rank)
         lean = self.lean(directions[rank:])
         reference_map = np.vstack([weights / lengths, np.zeros((len(lean), goal.size))])
-        return np.vstack([weights @ outputs, lean]), reference_map
+        return np.vstack([weights @ outputs, lean]), reference_map, scale / norm if norm else 0
 
     def lean(self, idle: Array) -> Array:
         """Return rows that lean lightly towards the cheapest steady state along `idle` in s."""
         scaled, X, U = self.scaled, self.X, self.U
         along = self.unit @ idle.T
-        Q = scaled.Q + 1e-6 * np.trace(scaled.R) * np.eye(scaled.n)
-        slope = along.T @ np.hstack([X.T @ Q + U.T @ scaled.R @ self.K, U.T @ scaled.R])
+        Q = scaled.Q + 1e-6 * np.trace(self._R) * np.eye(scaled.n)
+        slope = along.T @ np.hstack([X.T @ Q + U.T @ self._R @ self.K, U.T @ self._R])
         curvature = slope @ np.vstack([X, np.eye(scaled.m)]) @ along
         return np.asarray(_LEAN * np.linalg.solve(curvature, slope))
 
-    def _root(self, outputs: Array) -> Array:
-        """Return the W for which |W e|² is the least stage cost of any [x; u] with outputs e.
+    def _root(self, outputs: Array) -> tuple[Array, float]:
+        """Return W and c, for which |c W e|² is the least stage cost of any [x; u] with outputs e.
 
-        It has a norm of about 1, and a floor under every output.
+        W has a norm of about 1, and a floor under every output.
         """
         scaled, size = self.scaled, outputs.shape[1]
         root = np.zeros((size, size))
@@ -81,14 +88,16 @@ class Offsets:
         axes, values, _ = np.linalg.svd(unseen, full_matrices=False)
         axes = axes[:, values > NEGLIGIBLE * np.abs(root).max()]
         least = cost - axes @ (axes.T @ cost)
-        norm = np.linalg.norm(least)
-        least = least / norm if norm > NEGLIGIBLE * np.linalg.norm(cost) else 0 * least
-        return np.asarray(np.linalg.qr(np.vstack([least, _FLOOR * np.eye(len(outputs))]), "r"))
+        norm = float(np.linalg.norm(least))
+        norm = norm if norm > NEGLIGIBLE * np.linalg.norm(cost) else 0.0
+        least = least / norm if norm else 0 * least
+        floored = np.vstack([least, _FLOOR * np.eye(len(outputs))])
+        return np.asarray(np.linalg.qr(floored, "r")), norm
 
-    def _prioritised(self, root: Array, response: Array, rank: int) -> Array:
+    def _prioritised(self, root: Array, response: Array, rank: int) -> tuple[Array, float]:
         """Scale `root` so that each of the `rank` errors that v_s can move has the least gain."""
         if not rank:
-            return 0 * root
+            return 0 * root, 0.0
         errors, gains, _ = np.linalg.svd(root @ response, full_matrices=False)
         errors, gains = errors[:, :rank], gains[:rank]
         most = MOST_GAIN / (np.linalg.norm(root, 2) * np.linalg.norm(response, 2))
@@ -96,7 +105,7 @@ class Offsets:
         # Errors with little weight get rows of their own, too light to matter to the others.
         is_weak = scale * gains < 0.99 * LEAST_GAIN
         boosts = np.sqrt((LEAST_GAIN / gains[is_weak]) ** 2 - scale**2)
-        return np.vstack([scale * root, boosts[:, None] * errors[:, is_weak].T @ root])
+        return np.vstack([scale * root, boosts[:, None] * errors[:, is_weak].T @ root]), scale
 
 
 def _square_root(weight: Array) -> Array:

@@ -20,8 +20,8 @@ _MOST_SHOWN = 6  # outputs, in a summary
 class Design:
     """A certified controller design, as `design` returns it. It is immutable and picklable.
 
-    Matrices act on deviations from `x_op` and `u_op`. With `delay` or `du_max`, those of the state
-    have further columns after the first n, for the past inputs, newest first.
+    Matrices act on deviations from `x_op` and `u_op`. With `delay`, `du_max` or `R_du`, those of
+    the state have further columns after the first n, for the past inputs, newest first.
 
     Attributes
     ----------
@@ -137,6 +137,11 @@ def _describe(certified: Certified) -> dict[str, str]:
     if scaled.names:
         tightest = scaled.names[int(certificate.loads().argmax())]
         lines["limits"] += f"; at rest the tube takes up {certificate.load:.0%} of {tightest}"
+    if len(problem.soft):
+        lines["soft"] = ", ".join(
+            f"{label} {'<=' if limit.sign > 0 else '>='} {limit.value:g}"
+            for limit, label in zip(problem.soft, problem.soft.labels(scaled.plant), strict=True)
+        )
     if scaled.is_off_centre:
         x, u = np.split(certified.plant.op + scaled.centre, [scaled.states])
         lines["centre"] = f"x = {listed(x, 4)}, u = {listed(u, 4)}"
@@ -156,7 +161,11 @@ def _describe(certified: Certified) -> dict[str, str]:
         learning += " (this radius carries no guarantee)"
     if level := certified.fields["max_level"]:
         learning += f", excitation {problem.excitation.max():.3g}"
-        learning += f" (capped at {level:.0%} of that)" if level < 1 else ""
+        learning += (
+            f" (capped at {level:.0%} of that)"
+            if level < 1 and not certified.choice.plans_excitation
+            else ""
+        )
     if plant.model is not None and len(scaled.index):
         learning += f": {', '.join(plant.parameter_names())}"
     return lines | {"learning": learning}

@@ -11,6 +11,7 @@ from sttmpc._design.certificate import Certificate
 from sttmpc._design.filters import sensor_fields
 from sttmpc._design.kalman import Covariances
 from sttmpc._design.offsets import Offsets
+from sttmpc._design.penalties import SoftPrices, relaxed_softness
 from sttmpc._problem.observed import Observed
 from sttmpc._problem.scaled import Scaled
 
@@ -27,6 +28,8 @@ def spec_fields(certificate: Certificate, filters: Array | None) -> dict[str, An
     to_input = np.hstack([K if problem.cost == "input" else 0 * K, np.eye(m)])
     stage = to_input.T @ scaled.R @ to_input
     stage[:n, :n] += scaled.Q
+    to_plant = np.block([[np.eye(n, n + m)], [K, np.eye(m)]])
+    stage += to_plant.T @ scaled.change_weight @ to_plant
     offsets = Offsets(scaled, K)
     return {
         **certificate.fields,
@@ -41,7 +44,9 @@ def spec_fields(certificate: Certificate, filters: Array | None) -> dict[str, An
         "start": () if problem.start is None else np.append(*problem.start),
         "decay": problem.decay,
         "max_level": certificate.excitation_level(),
-        "softness": _softness(scaled, K, np.hstack([offsets.loop, offsets.B]), stage, offsets.P),
+        "softness": relaxed_softness(
+            scaled, K, np.hstack([offsets.loop, offsets.B]), stage, offsets.P
+        ),
         "on_inputs_alone": ~scaled.F.any(axis=1),
         "u_centre": plant.u_op + scaled.centre[plant.n :],
         "states": layout.states,
@@ -50,6 +55,7 @@ def spec_fields(certificate: Certificate, filters: Array | None) -> dict[str, An
         "past_inputs": layout.past_inputs,
         "errors": layout.errors,
         "x_op": plant.x_op,
+        "measured_op": plant.measured_op,
         "x_scale": scaled.x_scale,
         "u_op": plant.u_op,
         "u_scale": scaled.u_scale,
@@ -76,7 +82,7 @@ def _sensing(certificate: Certificate, filters: Array | None) -> dict[str, Any]:
 
 def _learning(scaled: Scaled) -> dict[str, Any]:
     problem, plant, own = scaled.problem, scaled.plant, scaled.layout.own
-    bound = scaled.noise_along(np.eye(scaled.n)[own])
+    bound = scaled.unknown_along(np.eye(scaled.n)[own])
     # Noise of zero mean within a bound is sub-Gaussian with that bound as its constant.
     sigma = bound
     if plant.sigma is not None and not scaled.e.any():
@@ -86,7 +92,6 @@ def _learning(scaled: Scaled) -> dict[str, Any]:
     rounding = 1e-14 * scaled.op_size * size
     curvature = scaled.curvature_along(np.eye(scaled.n)[own])
     sigma = sigma + _TYPICAL_SIZE * curvature.sum(axis=1)  # it only weighs the equations here
-    in_row = scaled.bases[:, own].any(axis=2)
     return {
         "confidence": problem.learning in ("lse", "both"),
         "membership": problem.learning in ("bounds", "both"),
@@ -99,7 +104,7 @@ def _learning(scaled: Scaled) -> dict[str, Any]:
         "paper_sigma": 0 if plant.sigma is None else plant.sigma.max(),
         "half_width": scaled.half,
         "group_sizes": np.bincount(scaled.group),
-        "group_of_row": np.where(in_row, scaled.group[:, None], -1).max(axis=0, initial=-1),
+        "group_of_row": np.where(scaled.enters, scaled.group[:, None], -1).max(axis=0, initial=-1),
     }
 
 
@@ -108,7 +113,7 @@ def _disturbance_gain(scaled: Scaled) -> Array:
     plant, model = scaled.plant, scaled.plant.model
     if model is None:
         return np.zeros(0)
-    effect = np.abs(model._middle_E)
+    effect = np.abs(model._middle_E) * ~model._d_measured
     is_slow = model._d_rate < 2 * model._d_max
     slow = effect[:, is_slow] @ model._d_rate[is_slow]
     noise = effect[:, ~is_slow] @ model._d_max[~is_slow] + plant.w_max
@@ -117,36 +122,12 @@ def _disturbance_gain(scaled: Scaled) -> Array:
 
 
 def _goals(offsets: Offsets) -> dict[str, Any]:
-    plant, fields = offsets.scaled.plant, {}
+    plant, prices = offsets.scaled.plant, SoftPrices(offsets)
+    fields = prices.fields()
     for prefix, goal in zip(("", "second_"), plant.goals, strict=False):
-        weight, reference_map = offsets.weigh(goal)
+        weight, reference_map, per_cost = offsets.weigh(goal)
+        fields[f"{prefix}offset_softness"] = prices.at_rest(weight, per_cost)
         fields[f"{prefix}offset_weight"] = weight
         fields[f"{prefix}reference_map"] = reference_map
         fields[f"{prefix}output_op"] = goal.of(plant.x_op, plant.u_op)
     return fields
-
-
-def _softness(scaled: Scaled, K: Array, loop: Array, stage: Array, P: Array) -> Array:
-    """Price each state limit for relaxed plans: as high as leaves the loop stable.
-
-    Too high a price makes a short horizon myopic. It would tip a pendulum over to bring its cart
-    back within bounds.
-    """
-    n, soft = scaled.n, scaled.on_states
-    rows = np.hstack([scaled.F + scaled.G @ K, scaled.G])[soft]
-    value = stage + loop.T @ P @ loop
-    value += 1e-6 * np.trace(value) * np.eye(len(value))
-    natural = 1 / np.einsum("ia,ai->i", rows, np.linalg.solve(value, rows.T))
-    prices = np.outer([100, 10, 1, 0.1, 0.01], natural)
-    penalties = prices[..., None, None] * (rows[:, :, None] * rows[:, None, :])
-    to_go = P + penalties[..., :n, :n]
-    for _ in range(min(scaled.problem.N, 30)):
-        Z = stage + penalties + loop.T @ to_go @ loop
-        gain = -np.linalg.solve(Z[..., n:, n:], Z[..., n:, :n])
-        to_go = Z[..., :n, :n] + Z[..., :n, n:] @ gain
-        to_go = (to_go + to_go.swapaxes(-1, -2)) / 2
-    stable = np.abs(np.linalg.eigvals(loop[:, :n] + loop[:, n:] @ gain)).max(axis=-1) < 1
-    stable[-1] = True
-    softness = np.zeros(len(soft))
-    softness[soft] = np.where(stable, prices, 0).max(axis=0) ** -0.5
-    return softness

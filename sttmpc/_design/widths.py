@@ -81,7 +81,8 @@ class Widths:
             return Estimate(_GROWS - np.log(growth))
         sizes = np.linalg.solve(np.eye(len(self.signals)) - gains[count:], driven[count:])
         widths = driven[:count] + gains[:count] @ sizes
-        return self._rated(widths[:, 0], widths[:, -1], widths[:, 1:-1] - widths[:, :1])
+        loads = widths[:, 0] + self.plain.feedforward.reserve
+        return self._rated(loads, widths[:, -1], widths[:, 1:-1] - widths[:, :1])
 
     def _rated(self, loads: Array, straying: Array, moved: Array) -> Estimate:
         load = float(loads.max(initial=0))
@@ -121,7 +122,13 @@ def farthest_moves(plain: Scaled) -> Array:
 
 
 def _l1_norms(rows: Array, loop: Array, columns: Array, radius: float) -> Array:
-    """Return about Σₖ |rows loopᵏ columns|. Later terms are sampled ever more sparsely."""
+    """Return about Σₖ |rows loopᵏ columns|."""
+    powers, weights = sampled_powers(loop, radius)
+    return np.tensordot(weights, np.abs(rows @ powers @ columns), 1)
+
+
+def sampled_powers(loop: Array, radius: float) -> tuple[Array, Array]:
+    """Return ever sparser powers of a stable loop, and how many each stands for."""
     powers = [np.eye(len(loop)), loop]
     while len(powers) <= _SAMPLES:
         powers.append(powers[-1] @ loop)
@@ -134,5 +141,4 @@ def _l1_norms(rows: Array, loop: Array, columns: Array, radius: float) -> Array:
         samples.append(start @ steps)
         weights.append(2.0**doubling)
         steps, start = steps @ steps, start @ start
-    terms = np.abs(rows @ np.concatenate(samples) @ columns)
-    return np.tensordot(np.repeat(weights, _SAMPLES), terms, 1)
+    return np.concatenate(samples), np.repeat(weights, _SAMPLES)

@@ -67,7 +67,7 @@ def _of_fields(d: Certified) -> int:
 class _Measured(Scaled):
     """Version 1 bounded the readings, whose noise is w + e⁺ - A e, within limits moved by e."""
 
-    def noise_along(self, T: Array) -> Array:
+    def unknown_along(self, T: Array) -> Array:
         own, rows = self.layout.own, T[:, self.layout.own]
         reach = np.abs(rows) @ (self.w + self.e)
         for part in (self.base, *self.bases):

@@ -51,7 +51,8 @@ def file_arguments(d: Certified) -> dict[str, Any]:
     """Return the design's arguments, with None for those that it has no use for."""
     arguments = d.problem.arguments()
     unused = ["model", *(schema.OF_MODEL if d.plant.model is None else ())]
-    unused += [name for name in arguments if name[:2] in ("y_", "z_") and not len(arguments[name])]
+    optional = (name for name in arguments if name.startswith(("y_", "z_", "soft_")))
+    unused += [name for name in optional if not len(arguments[name])]
     return arguments | dict.fromkeys(unused)
 
 
@@ -116,7 +117,7 @@ def _check_fit(plant: Plant) -> None:
     """Refuse a model that is not the one which the design was fitted to."""
     model, prior = plant.model, plant.prior
     if model is None:
-        if len(prior.constants) or len(plant.z_rows):
+        if len(prior.constants) or len(plant.z_rows) or plant.measured.size or prior.drift.any():
             raise ValueError("the design needs a model, and the file has none")
         return
     ranges, sampler, own = model._ranges, model._sampler, slice(prior.model_size)
@@ -125,6 +126,9 @@ def _check_fit(plant: Plant) -> None:
         ((plant.n, plant.delay, plant.taps), (len(model.x_op), sampler.delay, sampler.taps)),
         (prior.theta_min[own], ranges.low[ranges.is_wide]),
         (prior.theta_max[own], ranges.high[ranges.is_wide]),
+        (plant.measured.measured_indices, np.flatnonzero(model._d_measured)),
+        (plant.measured.measured_max, model._d_max[model._d_measured]),
+        (prior.drift[own] > 0, model._drift[ranges.is_wide] > 0),
         (np.unique(plant.z_of_row), np.arange(model._samples.signals.shape[1])),
     ]
     has_constants = np.isin(prior.constants, np.flatnonzero(model._d_rate == 0)).all()
@@ -149,9 +153,18 @@ def _choice(arrays: Arrays, problem: Problem) -> Choice:
         check.vector(f"choice.{name}", given.pop(name), problem.plant.n + m)
         for name in ("sizes", "centre")
     )
+    if given["shift"] is not None or plant.measured.size:
+        given["shift"] = check.matrix(
+            "choice.shift", given["shift"], plant.measured.size, len(sizes)
+        )
     if (sizes <= 0).any():
         raise ValueError(f"choice.sizes holds {sizes.min():g}; it needs entries above 0")
-    for name, kind in (("vertex_free", bool), ("gain", str), ("shape", str)):
+    for name, kind in (
+        ("vertex_free", bool),
+        ("plans_excitation", bool),
+        ("gain", str),
+        ("shape", str),
+    ):
         if not isinstance(given[name], kind):
             raise ValueError(f"choice.{name} needs to be one {kind.__name__}")
     vertices = None if given["vertex_free"] else Scaled(problem, centre, sizes).vertices

@@ -17,7 +17,18 @@ from sttmpc._problem.plant import MOST_STATES
 
 _LABELS = ("states", "inputs", "outputs", "disturbances")
 _PLAIN = ("C", "Cy", "system_C", "system_D", "e_max", "sigma", "w_max", "bias_max")
-_ALWAYS = ("parameters", "ranges", "dt", "x_op", "u_op", "d_op", "d_max", "d_rate")
+_ALWAYS = (
+    "parameters",
+    "ranges",
+    "dt",
+    "x_op",
+    "u_op",
+    "d_op",
+    "d_max",
+    "d_rate",
+    "d_measured",
+    "drift",
+)
 _OF_EQUATIONS = (*VARYING, "discrete", "dead_time")
 _OF_POLYNOMIAL = (
     "box",
@@ -39,7 +50,10 @@ def model_content(model: PhysicalModel) -> dict[str, Any]:
         "parameters": np.array(ranges.names, str),
         "ranges": np.column_stack([ranges.low, ranges.high]),
         **{name: getattr(model, name) for name in ("dt", "x_op", "u_op")},
-        **{name: getattr(model, f"_{name}") for name in ("d_op", "d_max", "d_rate")},
+        **{
+            name: getattr(model, f"_{name}")
+            for name in ("d_op", "d_max", "d_rate", "d_measured", "drift")
+        },
         **dict(zip(_LABELS, vars(model._names).values(), strict=True)),
         **model._plain,
     }
@@ -65,7 +79,9 @@ def model_from(entries: dict[str, Any]) -> PhysicalModel:
             raise ValueError(f"the array 'model.{name}' is missing")
     ranges = _ranges(entries, "ranges")
     sampler = _polynomial(entries) if is_polynomial else _sampled_equations(entries, ranges)
-    return assemble(sampler, ranges, entries, {name: entries[name] for name in _PLAIN})
+    drift = check.vector("model.drift", entries["drift"], len(ranges.names))
+    given = entries | {"drift": dict(zip(ranges.names, drift, strict=True))}
+    return assemble(sampler, ranges, given, {name: entries[name] for name in _PLAIN})
 
 
 def _ranges(entries: dict[str, Any], name: str) -> Ranges:

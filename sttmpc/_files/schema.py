@@ -26,7 +26,8 @@ _NEEDED, _OPTIONAL = Entry(), Entry(optional=True)
 #: What is fitted to a model. A design without one leaves these out.
 OF_MODEL = (
     *("taps", "powers", "constants", "constant_max", "constant_basis", "constant_duals"),
-    *("noise_basis", "curved", "curvature", "z_rows", "z_of_row"),
+    *("noise_basis", "curved", "curvature", "z_rows", "z_of_row", "drift_rates"),
+    *("measured_indices", "measured_basis", "measured_max", "measured_rate"),
 )
 
 #: The arrays "design.NAME": the arguments of `design`, with their defaults filled in.
@@ -39,6 +40,7 @@ DESIGN = {
     **dict.fromkeys(("x_min", "x_max", "u_min", "u_max", "du_max", "F", "G"), _NEEDED),
     **dict.fromkeys(("Q", "R", "N", "cost", "learning", "delta", "excitation", "decay"), _NEEDED),
     **dict.fromkeys(("y_min", "y_max", "y_rows", "z_min", "z_max"), Entry(optional=True, since=2)),
+    **dict.fromkeys(("R_du", "soft_limits", "soft_rows"), Entry(optional=True, since=2)),
     **dict.fromkeys(OF_MODEL, Entry(optional=True, since=2)),
     **dict.fromkeys(
         ("state_names", "input_names", "output_names", "disturbance_names"),
@@ -56,7 +58,8 @@ DESIGN = {
 CHOICE = {
     **dict.fromkeys(("K", "T", "vertex_free", "sizes"), _NEEDED),
     "centre": Entry(since=2),
-    **dict.fromkeys(("L", "filters"), Entry(optional=True, since=2)),
+    **dict.fromkeys(("L", "filters", "shift"), Entry(optional=True, since=2)),
+    "plans_excitation": Entry(since=2, tells_designs_apart=False),
     **dict.fromkeys(("gain", "shape"), Entry(tells_designs_apart=False)),
 }
 
@@ -68,7 +71,11 @@ def migrate(arrays: Arrays, version: int) -> None:
 
 
 def _to_version_2(arrays: Arrays) -> None:
-    """In version 1 the operating point was the centre, and the input before the first step."""
+    """In version 1 the operating point was the centre, and the input before the first step.
+
+    The tube kept room for the excitation.
+    """
+    arrays.setdefault("choice.plans_excitation", np.array(False))
     sizes: Any = arrays.get("choice.sizes", ())
     arrays.setdefault("choice.centre", np.zeros(np.shape(sizes)))
     if "design.u_op" in arrays and np.array_equal(arrays.get("first_step", -1), 0):

@@ -10,10 +10,17 @@ cdef extern from "sttmpc_handle.h":
         const double* u_applied
         const double* ref
         int ref_size  # 0 for the handle's outputs
+        # sttmpc_signals.h describes the rest. A count of 0 means one row.
+        int ref_rows
+        const double* d
+        int d_rows
+        const double* soft
+        int soft_rows
 
     ctypedef struct Handle "sttmpc_handle":
         int states, inputs, outputs  # the lengths of the state, u and ref
         int readings  # the length of y
+        int measured_disturbances, soft_limits  # of a row of d, and of soft
         void* _controller "controller"
         int (*_step "step")(
             void*, const double*, const double*, const double*, double*

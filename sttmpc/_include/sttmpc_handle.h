@@ -19,6 +19,7 @@ typedef struct sttmpc_handle {
   /* From version 2 on. */
   int readings;
   int (*step_with)(void* controller, const sttmpc_signals* signals, double* u);
+  int measured_disturbances, soft_limits;
 } sttmpc_handle;
 
 /* Needs the GIL. Returns 0, or -1 with an exception set. The handle is valid while c lives. */

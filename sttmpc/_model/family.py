@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ _WORTH_A_POWER = 0.9  # the curvature with it, over that without
 _NARROW = 1e-3  # a range below this part of its ends is straight in any power
 _ROUNDING = 1e-11  # what is smaller is rounding error, and counts as noise ...
 _FAR = 1e3  # ... for states of up to this many typical sizes
+_NUDGE = 1e-4  # of a range, over which a slope is taken
 _MOST_SIGNAL_RANK = 6  # ways in which a signal z can vary; each doubles its limits' rows
 
 
@@ -36,6 +37,8 @@ class Family:
         self.x_size, u_size = np.split(sizes, [self.n])
         self.column_size = np.append(self.x_size, np.tile(u_size, model._sampler.taps))
         self.width = len(self.column_size)  # of [A B]
+        self.measured = np.flatnonzero(model._d_measured & (model._d_max > 0))
+        self.fitted = np.append(np.arange(self.width), self.width + self.measured)  # of [A B E]
         ranges = model._ranges
         self.low, self.high = ranges.low[ranges.is_wide], ranges.high[ranges.is_wide]
         self.points = model._points
@@ -47,13 +50,15 @@ class Family:
         """Return the prior, the remainder and the rows for z, in the plant's own units."""
         n, to_plant = self.n, self.x_size[:, None] / self.column_size
         powers = self._best_powers()
-        coefficients = self._fit(powers)
-        shift, curved, curvature, dropped = self._curvature(powers, coefficients)
+        fit = self._fit(powers)
+        shift, curved, curvature, dropped = self._curvature(powers, fit)
+        coefficients, effects = np.split(fit, [self.width], axis=2)
         bases = coefficients[1:] * to_plant / (self.high - self.low)[:, None, None]
         constant = (coefficients[0] + shift) * to_plant - np.tensordot(self.low, bases, 1)
-        keywords = self._disturbances()
+        keywords = self._disturbances(powers, fit) | self._measured(effects)
         noise = np.vstack([keywords["noise_basis"], _FAR * dropped * np.eye(n)])
         middle = straightened(np.full(len(powers), 0.5), self.low, self.high, powers)
+        constant_rates = keywords.pop("constant_rates")
         return keywords | {
             "A": constant[:, :n],
             "B": constant[:, n:],
@@ -63,6 +68,7 @@ class Family:
             "theta_max": self.high,
             "theta0": self.low + middle * (self.high - self.low),
             "powers": powers,
+            "drift_rates": np.append(self._drift(powers), constant_rates),
             "curved": curved / self.column_size,
             "curvature": curvature * self.x_size,
             "noise_basis": noise[noise.any(axis=1)] * self.x_size,
@@ -91,13 +97,13 @@ class Family:
 
     @cached_property
     def _influences(self) -> Array:
-        """For each parameter and each entry of [A B], whether the one moves the other."""
+        """For each parameter and each fitted entry, whether the one moves the other."""
         size, found = len(self.low), []
         for start in self.points[-2:]:
             points = np.vstack(
                 [start, np.where(np.eye(size, dtype=bool), 1 - start.round(), start)]
             )
-            plants = self._at(points).dynamics[..., : self.width].reshape(size + 1, -1)
+            plants = self._at(points).dynamics[..., self.fitted].reshape(size + 1, -1)
             found.append(np.abs(plants[1:] - plants[0]) > _ROUNDING / 100)
         return np.asarray(np.any(found, axis=0))
 
@@ -105,8 +111,8 @@ class Family:
         return self._scaled(self.model._sampler(self.model._ranges.at(points)))
 
     def _fit(self, powers: Array) -> Array:
-        """Return [A B] at the low ends, and what going to each high end adds."""
-        plants = self.samples.dynamics[..., : self.width]
+        """Return the fitted columns at the low ends, and what going to each high end adds."""
+        plants = self.samples.dynamics[..., self.fitted]
         changes = (plants - plants[0]).reshape(len(plants), -1)
         fit = np.linalg.lstsq(self._regressors(self.points, powers), changes, rcond=None)[0]
         fit[np.abs(fit) < _ROUNDING / 100] = 0
@@ -116,7 +122,7 @@ class Family:
 
     def _residuals(self, points: Array, sampled: Sampled, powers: Array, fit: Array) -> Array:
         affine = np.tensordot(self._regressors(points, powers), fit, 1)
-        return np.asarray(sampled.dynamics[..., : self.width] - affine)
+        return np.asarray(sampled.dynamics[..., self.fitted] - affine)
 
     def _best_powers(self) -> Array:
         def curvature(powers: Array) -> float:
@@ -138,15 +144,16 @@ class Family:
 
         Return the shift, `curved`, each zonotope's generators, and the size of what is left out.
         """
-        residuals = self._residuals(self.points, self.samples, powers, fit)
-        flat = residuals.reshape(-1, self.width)
+
+        def residuals(points: Array, sampled: Sampled) -> Array:
+            return self._residuals(points, sampled, powers, fit)[..., : self.width]
+
+        flat = residuals(self.points, self.samples).reshape(-1, self.width)
         directions = np.linalg.svd(np.linalg.qr(flat, "r"))[2]
         sizes = np.abs(flat @ directions.T).max(axis=0)
         is_kept = (sizes > _ROUNDING) | (self.error is not None)
         curved = directions[is_kept]
-        middle, generators = self._zonotopes(
-            lambda at, plants: (self._residuals(at, plants, powers, fit) @ curved.T).swapaxes(1, 2)
-        )
+        middle, generators = self._zonotopes(lambda *at: (residuals(*at) @ curved.T).swapaxes(1, 2))
         if self.error is not None:
             spread = np.abs(curved) @ self.error.dynamics[0, :, : self.width].T
             generators = np.hstack([generators, spread[:, None] * np.eye(self.n)])
@@ -160,19 +167,65 @@ class Family:
         low, high = self._ranges(lambda *at: np.einsum("sij,ksj->ksi", axes, vectors(*at)))
         return np.einsum("si,sij->sj", (low + high) / 2, axes), (high - low)[..., None] / 2 * axes
 
-    def _disturbances(self) -> dict[str, Any]:
-        """A constant one is a parameter along its middle column of E. The rest is noise."""
+    def _strides(self) -> Array:
+        """Return the part of its range by which each parameter can change in a step."""
+        ranges = self.model._ranges
+        return np.asarray((self.model._drift[ranges.is_wide] / (self.high - self.low)).clip(max=1))
+
+    def _drift(self, powers: Array) -> Array:
+        """Return the most that each θ changes in a step. A power is steepest at an end."""
+        strides = self._strides()
+        first, last = straightened(np.array([strides, 1 - strides]), self.low, self.high, powers)
+        parts = np.where(strides > 0, np.maximum(first, 1 - last) + _ROUNDING, 0)
+        return np.asarray(parts * (self.high - self.low))
+
+    def _drift_of(self, features: Callable[[Array, Sampled], Array]) -> Array:
+        """Return the most that features of the plant change in a step, by their steepest slopes."""
+
+        def slopes(points: Array, sampled: Sampled, i: int) -> Array:
+            nudged = points.copy()
+            nudged[:, i] += np.where(points[:, i] < 0.5, _NUDGE, -_NUDGE)
+            return np.abs(features(nudged, self._at(nudged)) - features(points, sampled)) / _NUDGE
+
+        strides, rates = self._strides(), 0 * features(self.points, self.samples)[0]
+        for i in np.flatnonzero(strides).tolist():
+            rates += (1 + 100 * _NUDGE) * strides[i] * self._ranges(partial(slopes, i=i))[1]
+        return np.asarray(rates)
+
+    def _measured(self, effects: Array) -> dict[str, Any]:
+        """Return the keywords of `Measured`, from the fit of its columns of E."""
+        model, which = self.model, np.flatnonzero(self.model._d_measured)
+        basis = np.zeros((len(effects), len(model._d_max), self.n))
+        basis[:, self.measured] = effects.swapaxes(1, 2) * self.x_size
+        basis[:, self.measured] /= model._d_max[self.measured, None]
+        basis[1:] /= (self.high - self.low)[:, None, None]
+        basis[0] -= np.tensordot(self.low, basis[1:], 1)
+        return {
+            "measured_indices": which,
+            "measured_basis": basis[:, which],
+            "measured_max": model._d_max[which],
+            "measured_rate": np.minimum(model._d_rate, 2 * model._d_max)[which],
+        }
+
+    def _disturbances(self, powers: Array, fit: Array) -> dict[str, Any]:
+        """An unknown constant is a parameter along its middle column of E.
+
+        The rest is noise, and so is what the fit misses of a measured one.
+        """
         model, own = self.model, slice(self.width, None)
         columns = self.samples.dynamics[0, :, own].T
         lengths = (columns**2).sum(axis=1, keepdims=True)
-        is_constant = (model._d_rate == 0) & (lengths[:, 0] > _ROUNDING**2)
+        is_constant = (model._d_rate == 0) & ~model._d_measured & (lengths[:, 0] > _ROUNDING**2)
         duals = is_constant[:, None] * columns / np.where(lengths > 0, lengths, 1)
 
         def along(points: Array, sampled: Sampled) -> Array:
             return np.asarray(np.einsum("kij,ji->kj", sampled.dynamics[..., own], duals))
 
         def rest(points: Array, sampled: Sampled) -> Array:
-            whole = sampled.dynamics[..., own].swapaxes(1, 2)
+            whole = sampled.dynamics[..., own].swapaxes(1, 2).copy()
+            if len(self.measured):
+                missed = self._residuals(points, sampled, powers, fit)[..., self.width :]
+                whole[:, self.measured] = missed.swapaxes(1, 2)
             return np.asarray(whole - along(points, sampled)[..., None] * columns)
 
         most = np.abs(self._ranges(along)).max(axis=0)[is_constant]
@@ -185,6 +238,7 @@ class Family:
             "noise_basis": np.vstack(noise),
             "constants": np.flatnonzero(is_constant),
             "constant_max": most * d_max,
+            "constant_rates": self._drift_of(along)[is_constant] * d_max if len(d_max) else d_max,
             "constant_basis": columns[is_constant] * self.x_size / d_max[:, None],
             "constant_duals": duals[is_constant] / self.x_size * d_max[:, None],
         }

@@ -37,7 +37,9 @@ def model(
     e_max: ArrayLike | None = None,
     d_max: ArrayLike | None = None,
     d_rate: Any = None,
+    d_measured: Any = None,
     dead_time: ArrayLike | None = None,
+    drift: Mapping[str, float] | None = None,
     x_op: ArrayLike | None = None,
     u_op: ArrayLike | None = None,
     d_op: ArrayLike | None = None,
@@ -78,9 +80,14 @@ def model(
         How far each disturbance gets from `d_op`.
     d_rate : array_like
         The most that each changes in a step: 0 for an unknown constant, None for no bound.
+    d_measured : bool, or one for each disturbance
+        Whether `step` is told its value, as `d`. It is then fed forward.
     dead_time : array_like
         In seconds: one for all inputs, one for each, or one for each entry of B or of the transfer
         function. For a continuous plant it need not be whole steps.
+    drift : dict
+        Name → the most that a parameter changes in a step. It stays within its range. The others
+        are constant.
     x_op, u_op, d_op : array_like
         A steady state, by default zero. It may lie on or outside the limits.
     states, inputs, outputs, disturbances : list of str
@@ -141,7 +148,7 @@ def assemble(
     dynamics, signals = sampler(ranges.middle[None])
     n, m = dynamics.shape[1], signals.shape[2] - dynamics.shape[1]
     count = dynamics.shape[2] - n - m * sampler.taps
-    for name in ("d_max", "d_rate", "d_op", "disturbances"):
+    for name in ("d_max", "d_rate", "d_op", "d_measured", "disturbances"):
         if not count and given[name] is not None and np.size(given[name]):
             raise TypeError(f"{name} is given, but E is missing; it says where disturbances act.")
     if count and given["d_max"] is None:
@@ -174,11 +181,20 @@ def assemble(
         _d_rate=check.non_negative(
             "d_rate", bound_vector("d_rate", given["d_rate"], count, np.inf)
         ),
+        _d_measured=_flags("d_measured", given["d_measured"], count),
+        _drift=ranges.rates(given["drift"]),
         _plain=plain,
     )
     result._names.refuse_twins()
     result._samples  # noqa: B018 (so that a mistake shows here, and not in design)
     return result
+
+
+def _flags(name: str, value: Any, size: int) -> Any:
+    flags = check.vector(name, False if value is None else value, size, spread=True)
+    if not np.isin(flags, (0, 1)).all():
+        raise ValueError(f"{name} needs True or False, for all disturbances or for each.")
+    return flags.astype(bool)
 
 
 def _time_base(own: float | None, dt: Any, discrete: bool) -> tuple[float, bool]:

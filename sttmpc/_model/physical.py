@@ -32,6 +32,8 @@ class PhysicalModel(Model):
     _d_op: Array
     _d_max: Array
     _d_rate: Array  # infinite for no bound
+    _d_measured: Any  # a bool for each
+    _drift: Array  # for each parameter
     # Keywords of `design` that need no sampling: C, Cy, system_C, system_D, e_max and the like.
     _plain: dict[str, Array]
 
@@ -117,11 +119,14 @@ class PhysicalModel(Model):
         if names.output_names:
             lines["outputs"] = ", ".join(names.output_names)
         details = [
-            f"{name} = {low:.6g}" + (f" to {high:.6g}" if low < high else "")
-            for name, (low, high) in self.parameters.items()
+            f"{name} = {low:.6g}"
+            + (f" to {high:.6g}" if low < high else "")
+            + (f", by {rate:g} a step" if rate else "")
+            for (name, (low, high)), rate in zip(self.parameters.items(), self._drift, strict=True)
         ]
         for j, (most, rate) in enumerate(zip(self._d_max, self._d_rate, strict=True)):
             pace = ", constant" if rate == 0 else f", by {rate:g} a step" if rate < np.inf else ""
+            pace += ", measured" if self._d_measured[j] else ""
             details.append(f"{names.disturbance(j)} = {self._d_op[j]:g} +/- {most:g}{pace}")
         if details:
             lines["ranges"] = "\n".join(details)

@@ -62,22 +62,44 @@ class Ranges:
             raise TypeError(f"parameters must map names to values, but got {type(given).__name__}.")
         columns: list[Any] = [[value] for value in self.middle]
         for name, value in given.items():
-            if name not in self.names:
-                near = difflib.get_close_matches(str(name), self.names, n=1)
-                raise ValueError(
-                    f"The model has no parameter {quoted(str(name))}. "
-                    + (f"Did you mean {quoted(near[0])}?" if near else self._listing())
-                )
+            index = self._index(name)
             label = f"The parameter {quoted(name)}"
             is_one = steps is None or math.prod(check.shape(label, value)) == 1
             size = 1 if is_one or steps is None else steps
-            columns[self.names.index(name)] = check.vector(label, value, size, spread=True)
+            columns[index] = check.vector(label, value, size, spread=True)
         return np.column_stack(np.broadcast_arrays(*columns)) if columns else np.zeros((1, 0))
+
+    def rates(self, given: Any) -> Array:
+        """Check the keyword `drift` of `model`, and return a rate for each parameter."""
+        given, rates = {} if given is None else given, np.zeros(len(self.names))
+        if not isinstance(given, Mapping):
+            raise TypeError(
+                "drift must map a parameter's name to the most that it changes in a step, "
+                f"but got {type(given).__name__}."
+            )
+        for name, value in given.items():
+            index = self._index(name, "drift is given, but the")
+            rates[index] = check.number(f"The drift of {quoted(name)}", value, 0, closed=True)
+            if rates[index] and not self.is_wide[index]:
+                raise ValueError(
+                    f"The parameter {quoted(name)} has a drift, but no range to drift in. Give it "
+                    "as (low, high)."
+                )
+        return rates
 
     def described(self, values: Any) -> str:
         """Return such as ' at m = 2', or nothing if all parameters are known."""
         wide = zip(self.uncertain, np.asarray(values)[self.is_wide], strict=True)
         return " at " + ", ".join(f"{name} = {v:.6g}" for name, v in wide) if self.uncertain else ""
+
+    def _index(self, name: Any, opening: str = "The") -> int:
+        if name not in self.names:
+            near = difflib.get_close_matches(str(name), self.names, n=1)
+            raise ValueError(
+                f"{opening} model has no parameter {quoted(str(name))}. "
+                + (f"Did you mean {quoted(near[0])}?" if near else self._listing())
+            )
+        return self.names.index(name)
 
     def _listing(self) -> str:
         return f"It has {', '.join(map(quoted, self.names[:20])) or 'none'}."

@@ -65,7 +65,8 @@ def _at_rest(scaled: Scaled, trusts_input: bool) -> FirstReading | None:
     if np.abs(np.linalg.eigvals(loop)).max() >= _MOST_GAIN:
         return None
     growing = np.abs(through @ centre).sum(axis=0) + curvature @ np.abs(curved @ centre)
-    constant = scaled.noise_along(padded) + np.abs(effects[..., -1]).sum(axis=0)
+    constant = scaled.unknown_along(padded) + np.abs(effects[..., -1]).sum(axis=0)
     constant += np.abs(on_y) @ scaled.e
+    constant += scaled.feedforward.most @ scaled.feedforward.reach_along(on_noise)
     radius = np.linalg.solve(unit - loop, np.column_stack([growing, constant]))
     return FirstReading(centre[:n], np.abs(radius[:n]))

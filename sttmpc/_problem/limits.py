@@ -145,7 +145,7 @@ def _strictest(rows: Array, bound: float) -> Array:
 
 def check_limits(plant: Plant, given: dict[str, Any]) -> Limits:
     """Build the limits from the keywords of `design`."""
-    n, m, y_rows = plant.n, plant.m, _limited_outputs(plant, given)
+    n, m, y_rows = plant.n, plant.m, limited_outputs(plant, given)
     signals = int(plant.z_of_row.max(initial=-1)) + 1
     for name in () if signals else ("z_min", "z_max"):
         if given.get(name) is not None and 0 not in check.shape(name, given[name]):
@@ -169,7 +169,7 @@ def check_limits(plant: Plant, given: dict[str, Any]) -> Limits:
     return Limits(**sides, du_max=du_max, F=F, G=G, y_rows=y_rows, plant=plant)
 
 
-def _limited_outputs(plant: Plant, given: dict[str, Any]) -> Array:
+def limited_outputs(plant: Plant, given: dict[str, Any]) -> Array:
     """Return what y_min and y_max are for: the readings, or else a system's outputs or C x."""
     if given.get("y_rows") is not None:
         return optional_rows(given, "y_rows", plant.n + plant.m, MOST_ROWS)

@@ -3,8 +3,8 @@
 It uses a signal s = S x - ε, and the tube's state gains that error: z = [x; past inputs; ε].
 
 - Static feedback uses the readings: s = y, so that S = C and ε⁺ = -e⁺.
-- An observer uses s⁺ = J (A₀ s + B₀ u) + L y⁺, for J = I - L C and the prior's middle plant. Then
-  S = I, and ε⁺ = J (x⁺ - A₀ s - B₀ u) - L e⁺.
+- An observer uses s⁺ = J (A₀ s + B₀ u + E₀ d) + L y⁺, for J = I - L C, the prior's middle plant
+  and the measured d. Then S = I, and ε⁺ = J (x⁺ - A₀ s - B₀ u - E₀ d) - L e⁺.
 
 Either way z⁺ is affine in φ, so the same tube holds it.
 """
@@ -94,18 +94,18 @@ class Observed(Scaled):
     def on_next_x(self, T: Array) -> Array:
         return np.asarray(T[:, self.layout.own] + T[:, self.layout.error] @ self.J)
 
-    def noise_along(self, T: Array) -> Array:
+    def unknown_along(self, T: Array) -> Array:
         errors = np.abs(T[:, self.layout.error] @ self.from_readings) @ self.e
-        return np.asarray(super().noise_along(T) + errors)
+        return np.asarray(super().unknown_along(T) + errors)
 
     @cached_property
-    def noise_basis(self) -> Array:
+    def unknown_basis(self) -> Array:
         errors = np.pad(self.from_readings * self.e, ((self.plain.n, 0), (0, 0)))
         return np.hstack([self.on_next_x(np.eye(self.n)) @ self._noise_on_x, errors])
 
     @property
     def _noise_on_x(self) -> Array:
-        return self.plain.noise_basis[self.layout.own]
+        return self.plain.unknown_basis[self.layout.own]
 
     def _widened(self, models: Array) -> Array:
         """Give [A B bias], or a stack of them, rows and columns of zeros for ε."""

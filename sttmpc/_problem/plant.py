@@ -10,6 +10,7 @@ import numpy as np
 
 from sttmpc import _checks as check
 from sttmpc._checks import Array
+from sttmpc._problem.measured import Measured, check_measured
 from sttmpc._problem.names import Names, check_labels
 from sttmpc._problem.prior import Prior, check_prior, size_vector
 from sttmpc._problem.remainder import Remainder, check_remainder, optional_rows
@@ -73,15 +74,16 @@ class Plant:
     Cy: Array | None  # None for the whole state
     taps: int  # B has columns for inputs of this many ages, from `delay` on
     remainder: Remainder
+    measured: Measured
     z_rows: Array  # on [x; u]. Their convex hull holds the true rows of the signals z.
     z_of_row: Array  # which signal each is for
 
     def arguments(self) -> dict[str, Any]:
         """Return keywords from which `check_plant` makes this very plant again."""
         given: dict[str, Any] = {"dA": None, "dB": None}
-        for part in (self, self.prior, self.remainder, self.names):
+        for part in (self, self.prior, self.remainder, self.measured, self.names):
             given |= {field.name: getattr(part, field.name) for field in fields(part)}
-        del given["prior"], given["remainder"], given["names"]
+        del given["prior"], given["remainder"], given["measured"], given["names"]
         for name in ("theta_min", "theta_max"):
             given[name] = given[name][: self.prior.model_size]
         return given
@@ -144,6 +146,10 @@ class Plant:
         return np.zeros(0) if self.model is None else self.model._d_op
 
     @property
+    def measured_op(self) -> Array:
+        return np.asarray(self.d_op[self.measured.measured_indices])
+
+    @property
     def op(self) -> Array:
         return np.append(self.x_op, self.u_op)
 
@@ -190,8 +196,9 @@ def check_plant(given: dict[str, Any]) -> Plant:
     sizes["disturbance"] = 0 if model is None else len(model._d_max)
     labels = (check_labels(f"{k}s", given.get(f"{k}_names"), size) for k, size in sizes.items())
     z_of_row = check.vector("z_of_row", given["z_of_row"] if len(z_rows) else (), len(z_rows))
+    prior = check_prior(A, B, given)
     return Plant(
-        prior=check_prior(A, B, given),
+        prior=prior,
         x_op=x_op,
         u_op=u_op,
         sigma=sigma,
@@ -207,6 +214,7 @@ def check_plant(given: dict[str, Any]) -> Plant:
         Cy=Cy,
         taps=taps,
         remainder=check_remainder(given, n, n + m * taps),
+        measured=check_measured(given, n, prior.model_size),
         z_rows=z_rows,
         z_of_row=z_of_row.astype(int),
     )

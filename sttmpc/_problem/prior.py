@@ -40,11 +40,18 @@ class Prior:
     constant_max: Array
     constant_basis: Array  # what each adds to x⁺
     constant_duals: Array  # which turn its true effect on x⁺ into its entry of θ
+    drift_rates: Array  # the most that each θ changes in a step, but for the bias
 
     @property
     def bias_basis(self) -> Array:
         """What each entry of θ after those of A and B adds to x⁺."""
         return np.vstack([np.eye(len(self.A))[self.bias_max > 0], self.constant_basis])
+
+    @property
+    def drift(self) -> Array:
+        """The most that each entry of θ changes in a step."""
+        biases = np.zeros(np.count_nonzero(self.bias_max))
+        return np.insert(self.drift_rates, self.model_size, biases)
 
     @property
     def model_size(self) -> int:
@@ -150,7 +157,9 @@ def _of_model(given: dict[str, Any], n: int, low: Array, high: Array) -> list[Ar
     )
     if ((powers != 1) & (low * high <= 0)).any() or len(duals) != len(basis):
         raise ValueError("powers and constant_duals need to fit the prior.")
-    return [powers, constants.astype(int), check.non_negative("constant_max", most), basis, duals]
+    most = check.non_negative("constant_max", most)
+    rates = size_vector("drift_rates", given.get("drift_rates"), len(low) + len(basis))
+    return [powers, constants.astype(int), most, basis, duals, rates]
 
 
 def size_vector(name: str, value: Any, size: int) -> Array:

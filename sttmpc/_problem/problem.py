@@ -15,6 +15,7 @@ from sttmpc._problem.layout import Layout
 from sttmpc._problem.limits import HUGE, Limits, check_limits
 from sttmpc._problem.plant import MOST_STATES, Plant, check_plant
 from sttmpc._problem.prior import size_vector
+from sttmpc._problem.soft import Soft, check_soft
 
 MOST_STEPS = 1000
 MOST_VARIABLES = 2000
@@ -33,8 +34,10 @@ class Problem:
 
     plant: Plant
     limits: Limits
+    soft: Soft
     Q: Array
     R: Array
+    R_du: Array | None
     N: int
     K: Array | None
     tube: str
@@ -50,7 +53,12 @@ class Problem:
 
     @cached_property
     def layout(self) -> Layout:
-        return _layout(self.plant, self.limits)
+        return _layout(self.plant, self.limits, self.R_du)
+
+    @property
+    def input_weight(self) -> Array:
+        """The whole weight on a step's input, which is positive definite."""
+        return self.R if self.R_du is None else self.R + self.R_du
 
     @property
     def start(self) -> Start | None:
@@ -75,9 +83,9 @@ class Problem:
     def arguments(self) -> dict[str, Any]:
         """Return keywords from which `check_problem` makes this very problem again."""
         given = self.plant.arguments()
-        for part in (self, self.limits):
+        for part in (self, self.limits, self.soft):
             given |= {field.name: getattr(part, field.name) for field in fields(part)}
-        del given["plant"], given["limits"]
+        del given["plant"], given["limits"], given["soft"]
         return given
 
 
@@ -93,10 +101,12 @@ def check_problem(given: dict[str, Any]) -> Problem:
 def _refuse_extremes(name: str, values: Array, given: dict[str, Any]) -> None:
     """Refuse sizes whose squares and quotients would leave the range of a float."""
     sizes = np.abs(values[np.isfinite(values)])
-    sets_a_scale = name in ("Q", "R", "B", "C", "Cy", "F", "G") or name.endswith(("_min", "_max"))
+    sets_a_scale = name in ("Q", "R", "R_du", "B", "C", "Cy", "F", "G") or name.endswith(
+        ("_min", "_max")
+    )
     if name in ("C", "Cy", "F", "G"):
         sizes = np.abs(values).max(axis=1, initial=0)
-    elif name in ("Q", "R", "B"):
+    elif name in ("Q", "R", "R_du", "B"):
         sizes = sizes.max(keepdims=True)
     is_tiny = (sizes > 0) & (sizes < 1 / HUGE) & (sets_a_scale and not name.startswith("theta"))
     for size in sizes[(sizes > HUGE) | is_tiny]:
@@ -113,21 +123,24 @@ def _checked(given: dict[str, Any]) -> Problem:
     n, m = plant.n, plant.m
     N = check.whole("N", given["N"], 1, MOST_STEPS)
     limits = check_limits(plant, given)
-    layout = _layout(plant, limits)
-    _refuse_too_large(layout, N)
+    soft = check_soft(plant, given)
+    Q, R, R_du = _weights(given, plant)
+    layout = _layout(plant, limits, R_du)
+    _refuse_too_large(layout, N, len(soft))
 
     learning = _learning(given["learning"], plant)
     excitation = size_vector("excitation", given["excitation"], m)
     learns = learning != "off" and (plant.prior.theta_min < plant.prior.theta_max).any()
     if given["excitation"] is None and plant.sigma is not None and learns:
         excitation += n**0.25 * plant.sigma.max()
-    Q, R = _weights(given, plant)
     contraction = given["contraction"]
     return Problem(
         plant=plant,
         limits=limits,
+        soft=soft,
         Q=Q,
         R=R,
+        R_du=R_du,
         N=N,
         K=None if given["K"] is None else _gain(given["K"], layout),
         tube=check.choice("tube", given["tube"], ("auto", "paper")),
@@ -149,37 +162,45 @@ def _x0_error(value: Any, x0: Any, n: int) -> Array | None:
     return None if value is None else size_vector("x0_error", value, n)
 
 
-def _layout(plant: Plant, limits: Limits) -> Layout:
+def _layout(plant: Plant, limits: Limits, R_du: Array | None) -> Layout:
     delay = plant.delay + plant.taps - 1
-    past_inputs = max(delay, int(limits.rows.on_before.any()))
+    past_inputs = max(delay, int(limits.rows.on_before.any() or R_du is not None))
     return Layout(plant.n, plant.readings, plant.m, delay, past_inputs)
 
 
-def _refuse_too_large(layout: Layout, N: int) -> None:
+def _refuse_too_large(layout: Layout, N: int, soft: int) -> None:
     if layout.size > MOST_STATES:
         raise ValueError(
-            f"delay and du_max add {layout.size - layout.states:,} past inputs to the "
+            f"delay, du_max and R_du add {layout.size - layout.states:,} past inputs to the "
             f"{layout.states} states; the most in all is {MOST_STATES}. Sample more slowly, so "
             "that the delay is fewer steps."
         )
-    if N * layout.inputs > MOST_VARIABLES:
+    if (variables := N * (layout.inputs + soft)) > MOST_VARIABLES:
         raise ValueError(
-            f"N times the number of inputs is {N * layout.inputs:,}; the most is "
-            f"{MOST_VARIABLES:,}. Shorten N, or sample more slowly."
+            f"N times the number of inputs{' and soft limits' * (soft > 0)} is {variables:,}; "
+            f"the most is {MOST_VARIABLES:,}. Shorten N, or sample more slowly."
         )
 
 
-def _weights(given: dict[str, Any], plant: Plant) -> tuple[Array, Array]:
-    """Return Q and R, with what Qy adds. It weighs C x and D u apart."""
+def _weights(given: dict[str, Any], plant: Plant) -> tuple[Array, Array, Array | None]:
+    """Return Q, R and R_du, with what Qy adds. It weighs C x and D u apart."""
     has_Qy = given.get("Qy") is not None
     Q = _weight("Q", 0 if has_Qy and given["Q"] is None else given["Q"], plant.n, definite=False)
-    R = _weight("R", given["R"], plant.m, definite=True)
+    R_du = _weight(
+        "R_du", 0 if given.get("R_du") is None else given["R_du"], plant.m, definite=False
+    )
+    has_R_du = bool(R_du.any())
+    R = _weight(
+        "R", 0 if has_R_du and given["R"] is None else given["R"], plant.m, definite=not has_R_du
+    )
+    if has_R_du:
+        _weight("R + R_du", R + R_du, plant.m, definite=True)
     if not has_Qy:
-        return Q, R
+        return Q, R, R_du if has_R_du else None
     C, D = plant.outputs
     Qy = _weight("Qy", given["Qy"], len(C), definite=False)
     Q, R = Q + C.T @ Qy @ C, R + D.T @ Qy @ D
-    return (Q + Q.T) / 2, (R + R.T) / 2
+    return (Q + Q.T) / 2, (R + R.T) / 2, R_du if has_R_du else None
 
 
 def _weight(name: str, value: Any, size: int, *, definite: bool) -> Array:

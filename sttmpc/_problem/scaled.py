@@ -15,6 +15,7 @@ import numpy as np
 from sttmpc import _core
 from sttmpc._checks import Array
 from sttmpc._errors import DesignError
+from sttmpc._problem.feedforward import Feedforward
 from sttmpc._problem.problem import Problem
 from sttmpc._problem.units import typical_sizes
 
@@ -27,15 +28,21 @@ class Scaled:
     """`n` counts the past inputs too; `states` is the number of the plant's own.
 
     `centre` is the steady state [x - x_op; u - u_op] from which each limit is at a distance of 1.
+    `shift` has a row [x; u] for each measured disturbance, by which a unit of it moves the tube.
     """
 
     def __init__(
-        self, problem: Problem, centre: Array | None = None, sizes: Array | None = None
+        self,
+        problem: Problem,
+        centre: Array | None = None,
+        sizes: Array | None = None,
+        shift: Array | None = None,
     ) -> None:
         self.problem, self.plant, self.layout = problem, problem.plant, problem.layout
         plant, layout, rows = self.plant, self.layout, problem.limits.rows
         self.states, self.m, self.n = layout.states, layout.inputs, layout.size
         self.centre = np.zeros(plant.n + plant.m) if centre is None else centre
+        self.shift = np.zeros((plant.measured.size, plant.n + plant.m)) if shift is None else shift
         self.room_at_op = rows.room(plant.op)
         self.room = self.room_at_op - rows.at_rest @ self.centre
         if (self.room <= 0).any():
@@ -64,7 +71,27 @@ class Scaled:
         """Whether plans end in a free steady state even before a reference is given."""
         plant = self.plant
         has_offsets = plant.model is not None or bool(plant.prior.bias_max.any())
-        return plant.C is not None or has_offsets or self.is_off_centre
+        has_wishes = plant.C is not None or len(self.problem.soft) > 0
+        return has_wishes or has_offsets or self.is_off_centre
+
+    @cached_property
+    def change_weight(self) -> Array:
+        """The weight on [z; u] that R_du gives."""
+        unit = np.eye(self.n + self.m)
+        if self.problem.R_du is None:
+            return 0 * unit
+        change = unit[self.layout.input_of_age(0)] - unit[self.layout.input_of_age(1)]
+        change *= self.u_scale[:, None]
+        return np.asarray(change.T @ self.problem.R_du @ change)
+
+    def cost_rate(self, K: Array) -> Array:
+        """Return the weight on z of the stage cost under u = Kz."""
+        closed = np.vstack([np.eye(self.n), K])
+        return np.asarray(self.Q + K.T @ self.R @ K + closed.T @ self.change_weight @ closed)
+
+    @cached_property
+    def feedforward(self) -> Feedforward:
+        return Feedforward(self)
 
     @cached_property
     def sees_the_state(self) -> bool:
@@ -117,7 +144,12 @@ class Scaled:
         return T[:, self.layout.own]
 
     def noise_along(self, T: Array) -> Array:
-        """Return the most that the noise adds to each row of T."""
+        """Return the most that the tube's noise adds to each row of T."""
+        unknown = self.unknown_along(T)
+        return unknown + self.feedforward.noise_along(T) if len(self.shift) else unknown
+
+    def unknown_along(self, T: Array) -> Array:
+        """The same without the measured disturbances, which learning knows."""
         rows = self.on_next_x(T)
         reach = np.abs(rows) @ self.w
         if not (remainder := self.plant.remainder).is_empty:
@@ -126,7 +158,12 @@ class Scaled:
 
     @cached_property
     def noise_basis(self) -> Array:
-        """Columns whose sums, with weights from -1 to 1, hold all noise on z⁺."""
+        """Columns whose sums, with weights from -1 to 1, hold the tube's noise on z⁺."""
+        return np.hstack([self.unknown_basis, self.feedforward.noise_basis])
+
+    @cached_property
+    def unknown_basis(self) -> Array:
+        """The same without the measured disturbances."""
         on_x = np.vstack([np.diag(self.w), self.plant.remainder.noise_basis / self.x_scale])
         return np.asarray(self.on_next_x(np.eye(self.n)) @ on_x[on_x.any(axis=1)].T)
 
@@ -174,7 +211,9 @@ class Scaled:
     @cached_property
     def plant_fields(self) -> dict[str, Any]:
         parameters, columns, rows = np.nonzero(self.bases.transpose(0, 2, 1))
-        return {
+        drift = (self.plant.prior.drift[self.index] / self.half).clip(max=2)
+        return self.feedforward.plant_fields() | {
+            "drift": drift if drift.any() else (),
             "n": self.n,
             "m": self.m,
             "p": len(self.index),
@@ -191,6 +230,7 @@ class Scaled:
     def tube_fields(self, K: Array, T: Array, vertex_free: bool) -> dict[str, Any]:
         """Return what the core's CrossSection reads."""
         return self.plant_fields | {
+            **self.feedforward.tube_fields(K, T),
             "horizon": self.problem.N,
             "max_vertices": 0 if vertex_free else self.vertex_room,
             "K": K,
@@ -249,6 +289,7 @@ class Scaled:
             np.pad(prior.B_basis, padding),
             np.vstack([np.zeros((prior.model_size, states)), biases]),
         )
+        effects = np.pad(self.plant.measured.measured_basis[1:], padding) * half[:, None, None]
         faces = np.hstack([prior.theta_A, np.zeros((len(prior.theta_A), len(biases)))])
         bounds = prior.theta_b - faces @ middle
         faces = faces * half
@@ -257,7 +298,8 @@ class Scaled:
         faces, bounds = faces[cuts] / lengths[cuts, None], bounds[cuts] / lengths[cuts]
 
         wide = np.flatnonzero(half > 0)
-        labels = _groups(np.vstack([bases.any(axis=2).T, faces != 0])[:, wide])
+        enters = np.asarray(bases[:, :states].any(axis=2) | effects.any(axis=1))
+        labels = _groups(np.vstack([enters.T, faces != 0])[:, wide])
         if self.plant.model is not None and not self.plant.is_exact:
             labels[:] = 0  # a filter mixes the equations
         order = np.argsort(labels, kind="stable")
@@ -265,6 +307,10 @@ class Scaled:
         self.group = np.unique(labels, return_inverse=True)[1][order]
         self.middle, self.half = middle[self.index], half[self.index]
         self.bases, self.faces, self.face_bounds = bases[self.index], faces[:, self.index], bounds
+        self.enters = enters[self.index]  # whether each φ enters each state's equation
+        # What a unit of each measured disturbance adds to x⁺: at φ = 0, and then for each φ.
+        at_middle = self.plant.measured.effects(middle)[None]
+        self.effects = np.concatenate([at_middle, effects[self.index]]) / self.x_scale
         self.varying = self.bases[..., :-1].any(axis=(1, 2)) | self.faces.any(axis=0)
         self.phi0 = self.phi(prior.theta0)
 

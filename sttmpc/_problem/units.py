@@ -31,12 +31,13 @@ def typical_sizes(problem: Problem, room: Array) -> Array:
     changes = (room[:, None] * _inverse(np.abs(rows.on_before))).min(axis=0, initial=np.inf)
     u = np.where(np.isfinite(u), u, problem.N * changes)
     u = _merge(u, _inverse((from_inputs / x[:, None]).max(axis=0)))
-    u = np.where(np.isfinite(u), u, np.diag(problem.R) ** -0.5)
+    u = np.where(np.isfinite(u), u, np.diag(problem.input_weight) ** -0.5)
 
     errors = plant.e_max if plant.sensors.is_state else 0
     disturbance = plant.w_max + errors + plant.prior.bias_max
     disturbance += plant.remainder.noise_along(np.eye(n))
     disturbance += plant.prior.constant_max @ np.abs(plant.prior.constant_basis)
+    disturbance += plant.measured.measured_max @ np.abs(plant.measured.effects(plant.prior.theta0))
     reached = from_inputs @ u + len(powers) * from_states @ disturbance
     if problem.x0 is not None:
         reached = np.maximum(reached, np.abs(problem.x0 - plant.x_op))

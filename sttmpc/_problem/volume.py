@@ -49,7 +49,7 @@ def _part_inside(faces: Array, bounds: Array, low: Array, high: Array) -> float:
         "n": 1,
         "m": 1,
         "AB": (0, 0),
-        "curved": (),
+        **dict.fromkeys(("curved", "measured_reach", "measured_effects", "drift"), ()),
         "p": size,
         "faces": faces,
         "face_bounds": bounds,

@@ -18,6 +18,7 @@ from sttmpc._problem.plant import Plant
 from sttmpc._problem.problem import Problem, Start
 from sttmpc._runtime.controller import Controller, Status, core_of, new_controller
 from sttmpc._runtime.recorder import Recorder
+from sttmpc._runtime.resets import MANY_RESETS, warn_of_resets
 from sttmpc._runtime.run import Run
 from sttmpc._runtime.signals import usual_groups
 from sttmpc._runtime.truth import Truth, model_width, physical_thetas
@@ -33,6 +34,8 @@ class Experiment(NamedTuple):
     noise: Array | None = None  # by default it is drawn
     disturbance: Array | None = None  # less d_op, one row or one for each step; likewise
     x0_error: Array | None = None  # as the controller is told it
+    soft: Array | None = None  # the soft limits' values: one row, or one for each step
+    preview: bool = False
 
     def claim(self, problem: Problem) -> Start | None:
         """Return what the controller is told of x0: the design's own claim, if that is true."""
@@ -42,6 +45,13 @@ class Experiment(NamedTuple):
         if self.x0_error is None and own is None and problem.plant.Cy is None:
             return None  # the first reading tells
         return problem.check_start(self.x0, self.x0_error)
+
+    def first_measured(self, plant: Plant) -> Array | None:
+        """Return the measured disturbances at the first step, which are d_op unless given."""
+        given = 0 if self.disturbance is None or not len(self.disturbance) else self.disturbance[0]
+        return (
+            (plant.d_op + given)[plant.measured.measured_indices] if plant.measured.size else None
+        )
 
     def fields(self, problem: Problem) -> dict[str, Any]:
         """Return what the core's Experiment reads."""
@@ -57,6 +67,9 @@ class Experiment(NamedTuple):
             "ref_size": plant.outputs.size if self.ref is None else self.ref.shape[1],
             "noise": () if self.noise is None else self.noise,
             "disturbance": () if self.disturbance is None else self.disturbance,
+            "soft": () if self.soft is None else self.soft,
+            "preview": self.preview,
+            "measured": plant.measured.measured_indices,
             "d_max": plant.d_max,
             "d_rate": np.where(rates < np.inf, rates, -1) if len(rates) else (),
             "taps": plant.taps,
@@ -79,7 +92,10 @@ def can_start(d: Design, experiment: Experiment) -> bool:
     problem, x0, ref = unpack(d).problem, experiment.x0, experiment.ref
     c = new_controller(d, 0, experiment.u0, experiment.claim(problem))
     readings = x0 if problem.plant.Cy is None else problem.plant.Cy @ x0
-    core_of(c).stepper()(readings, None, ref[0] if ref is not None and len(ref) else None, None)
+    first = ref[0] if ref is not None and len(ref) else None
+    core_of(c).stepper(lambda resets: None)(
+        readings, None, first, experiment.first_measured(problem.plant), None
+    )
     return c.status in (Status.OPTIMAL, Status.FALLBACK)
 
 
@@ -94,7 +110,7 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
     """Return the run. If `strict`, raise InfeasibleError where the first step is relaxed."""
     certified, ref = unpack(d), experiment.ref
     plant = certified.plant
-    groups = ["simulation", *usual_groups(plant)] + ["reference"] * (ref is not None)
+    groups = ["simulation", *usual_groups(certified.problem)] + ["reference"] * (ref is not None)
     groups += ["disturbances"] * (len(plant.d_max) > 0 and truth.function is None)
     groups += ["tracking"] * (certified.scaled.tracks or ref is not None)
     recorder = Recorder(d, experiment.steps, groups, 0 if ref is None else ref.shape[1])
@@ -114,6 +130,8 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
     )
     if not has_started or (strict and not experiment.steps and not can_start(d, experiment)):
         raise start_error(d, experiment)
+    if certified.problem.solver is None:  # else its steps have warned
+        warn_of_resets(plant, min(c.resets, MANY_RESETS), stacklevel=4)
     if ref is not None:
         recorder.arrays["ref"][:] = ref
     recorder.arrays["u0"] = experiment.u0.copy()
@@ -146,5 +164,5 @@ def _checked(function: Callable[[Array, Array], Any], n: int) -> Callable[[Array
     return advance
 
 
-def _stepper(c: Controller) -> Callable[[Array, Array | None], Array]:
-    return lambda readings, ref: c.step(readings, ref=ref)
+def _stepper(c: Controller) -> Callable[[Array, Array | None, Array | None], Array]:
+    return lambda readings, ref, d: c.step(readings, ref=ref, d=d)

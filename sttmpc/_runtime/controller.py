@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import enum
-import math
 import os
 import threading
 import warnings
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +18,10 @@ from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
 from sttmpc._model.base import Model
 from sttmpc._model.learned import Estimate, estimates, narrowed
-from sttmpc._problem.plant import Plant
 from sttmpc._problem.problem import Start
+from sttmpc._runtime.arguments import check_measured, check_readings, check_reference, check_signal
 from sttmpc._runtime.full_qp import full_qp, solve_full_qp
-from sttmpc._runtime.references import reference_size
+from sttmpc._runtime.resets import MANY_RESETS, resets_advice, warn_of_resets
 from sttmpc._text import counted, printable
 
 
@@ -40,7 +40,8 @@ class Status(enum.StrEnum):
         limits may be broken.
     BAD_MEASUREMENT
         Readings are missing beyond what the tube allows for, or contradict what is known; or an
-        unknown input has yet to act. The input is the best effort, and there is no guarantee.
+        unknown input has yet to act; or a measured disturbance is missing or out of its bounds.
+        The input is the best effort, and there is no guarantee.
     """
 
     OPTIMAL = "optimal"
@@ -79,7 +80,7 @@ class Controller:
     def __init__(self, design: Design, core: _core.Controller) -> None:
         self._design, self._core = design, core
         self._turn = threading.Lock()
-        self._step = core.stepper()
+        self._step = core.stepper(partial(warn_of_resets, unpack(design).plant))
         self._solver, self._warned = unpack(design).problem.solver, False
 
     def step(
@@ -88,6 +89,7 @@ class Controller:
         *,
         u_applied: ArrayLike | None = None,
         ref: ArrayLike | None = None,
+        d: ArrayLike | None = None,
         out: Array | None = None,
         x: ArrayLike = _LEFT_OUT,
     ) -> Array:
@@ -105,31 +107,35 @@ class Controller:
             What was really sent to the plant in place of the last step's input, if that differed.
             With a `delay` it is still that input, which has yet to act. NaN says that it is
             unknown; nothing is learned then until it has acted.
-        ref : array_like, shape (outputs,)
+        ref : array_like, shape (outputs,) or (steps ahead, outputs)
             The setpoint for y = Cx. It holds until it is changed. One that is not finite is
-            ignored.
+            ignored. In a preview, row k is for k steps ahead, up to N, and the last one holds.
+        d : array_like, shape (measured,) or (steps ahead, measured)
+            The model's measured disturbances, which every step needs; NaN is a missing one.
+            Further rows are a forecast. A wrong preview or forecast never breaks a limit.
         out : ndarray of float64, shape (m,)
-            Where to put the input. With flat float64 arrays for all, the step allocates nothing.
+            Where to put the input. If all are contiguous float64 arrays, nothing is allocated.
 
         Returns
         -------
         ndarray, shape (m,)
         """
         if self._solver is None and x is _LEFT_OUT:
-            u = self._step(y, u_applied, ref, out)
+            u = self._step(y, u_applied, ref, d, out)
             if u is not None:
                 return u
         if (x is _LEFT_OUT) == (y is _LEFT_OUT):
             raise TypeError("step needs the readings once: as its first argument, y or x.")
-        return self._checked_step(x if y is _LEFT_OUT else y, u_applied, ref, out)
+        return self._checked_step(x if y is _LEFT_OUT else y, u_applied, ref, d, out)
 
-    def _checked_step(self, x: Any, u_applied: Any, ref: Any, out: Array | None) -> Array:
+    def _checked_step(self, x: Any, u_applied: Any, ref: Any, d: Any, out: Array | None) -> Array:
         plant = unpack(self._design).plant
         x = check_readings("x" if plant.Cy is None else "y", x, plant)
         if u_applied is not None:
-            u_applied = _reading("u_applied", u_applied, plant.m)
+            u_applied = check_signal("u_applied", u_applied, plant.m)
         if ref is not None:
-            ref = _reading("ref", ref, reference_size(plant, "ref", ref))
+            ref = check_reference("ref", ref, plant)
+        d = check_measured("d", d, plant)
         if out is not None:
             if not isinstance(out, np.ndarray) or out.dtype != float:
                 got = getattr(out, "dtype", type(out).__name__)
@@ -138,7 +144,7 @@ class Controller:
                 raise ValueError("out is read-only; it needs to be writable.")
             check.vector("out", out, plant.m, finite=False)
         with self._turn:
-            u = self._step(x, u_applied, ref, None)
+            u = self._step(x, u_applied, ref, d, None)
             assert u is not None
             if self._solver is not None and self.status in (Status.OPTIMAL, Status.FALLBACK):
                 u = self._by_other_solver(self._solver, u)
@@ -146,6 +152,19 @@ class Controller:
             return u
         out.flat[:] = u
         return out
+
+    def set_soft(self, **limits: Any) -> None:
+        """Move soft limits, from the next step on. The others stay as they are.
+
+        Parameters
+        ----------
+        **limits : array_like
+            By the keys of the design's `soft`. Each is one value, or a row for each step ahead, up
+            to N, of which the last holds. None lifts a limit, and NaN leaves it as it is.
+        """
+        problem = unpack(self._design).problem
+        if limits:
+            self._core.set_soft(problem.soft.moved(limits, problem.N + 1))
 
     def _by_other_solver(self, name: str, u: Array) -> Array:
         """Return the input of that solver's plan, if it keeps the limits; else `u`."""
@@ -220,7 +239,10 @@ class Controller:
 
     @property
     def steady_state(self) -> SteadyState:
-        """The `x`, `u` and `y` that the last plan settles for: the nearest safe ones to `ref`."""
+        """The `x`, `u` and `y` that the last plan settles for: the nearest safe ones to `ref`.
+
+        With a preview or a forecast, they are those for the present row.
+        """
         x, u = self._core.steady_state()
         plant, ref = unpack(self._design).plant, self._core.reference()
         is_given = not np.array_equal(ref, plant.x_op)
@@ -228,7 +250,10 @@ class Controller:
 
     @property
     def resets(self) -> int:
-        """How often data contradicted the learned set, so that learning began anew."""
+        """How often data contradicted the learned set, so that learning began anew.
+
+        The third time gives a RuntimeWarning, as the plant may drift.
+        """
         return self._core.resets()
 
     @property
@@ -240,7 +265,8 @@ class Controller:
         """Return the last step's full QP: minimise ½ s'Ps + q's subject to G s <= h.
 
         The first N·m variables are v. While tracking, the next m are the offset that the plan
-        ends in. The rest describe the tube, and have a tiny weight that makes P definite.
+        ends in. Then come any soft limits' slacks. The rest describe the tube, and have a tiny
+        weight that makes P definite.
 
         Parameters
         ----------
@@ -262,10 +288,12 @@ class Controller:
         steps = self._core.steps()
         if steps == 0:
             return "Controller: no steps yet"
-        return (
+        text = (
             f"Controller: {counted(steps, 'step')}, the last {self.status}; "
             f"{counted(self.resets, 'reset')}, {counted(self.outliers, 'outlier')}"
         )
+        is_doubtful = self.resets >= MANY_RESETS
+        return f"{text}\n  {resets_advice(unpack(self._design).plant)}." if is_doubtful else text
 
 
 def controller(
@@ -336,36 +364,6 @@ def saved_state(c: Controller) -> dict[str, Array]:
     """Return the whole state as named arrays, from between two steps."""
     with c._turn:
         return c._core.save()
-
-
-def check_readings(name: str, value: Any, plant: Plant, is_strict: bool = False) -> Array:
-    """Check the sensors' readings. Unless it `is_strict`, None counts as NaN."""
-    count = math.prod(check.shape(name, value))
-    if count != plant.readings and plant.Cy is not None:
-        sensors = ", ".join(plant.reading_labels())
-        raise ValueError(
-            printable(
-                f"{name} has {counted(count, 'entry', 'entries')}; it needs {plant.readings}, one "
-                f"for each sensor in Cy: {sensors}."
-            )
-        )
-    if is_strict:
-        return check.vector(name, value, plant.readings, finite=False)
-    return _reading(name, value, plant.readings)
-
-
-def _reading(name: str, value: Any, size: int) -> Array:
-    """Check a step's argument. None, as from a read that timed out, counts as NaN."""
-    try:
-        return check.vector(name, value, size, finite=False)
-    except (TypeError, ValueError):
-        if math.prod(check.shape(name, value)) != size:
-            raise
-        entries = np.array(value, dtype=object)
-        for index, entry in np.ndenumerate(entries):
-            if entry is None or (isinstance(entry, int) and entry.bit_length() > 1023):
-                entries[index] = np.nan
-        return check.vector(name, entries.tolist(), size, finite=False)
 
 
 def restored(design: Design, state: dict[str, Array], version: int) -> Controller:

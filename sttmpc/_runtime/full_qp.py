@@ -20,15 +20,22 @@ def full_qp(
     import scipy.sparse as sp
 
     free = d.problem.N + (step["target"] is not None)  # rows of v among the variables
-    hessian, slope = _cost(d, step, free)
+    path = _path(d, step, free)
+    hessian = _hessian(d, step, path, free)
+    slope = -hessian @ step["free_plan"][:free].ravel()
+    on_plan, on_slacks, soft_bounds = _soft_limits(d, step, path)
     on_v, on_tube, h = _constraints(d, step, free)
     ridge = _RIDGE * np.linalg.eigvalsh(hessian)[0]
     to_core = np.tile(1 / d.scaled.u_scale, free)
-    P = sp.block_diag(
-        [hessian * np.outer(to_core, to_core), ridge * sp.eye(on_tube.shape[1])], format="csc"
-    )
-    q = np.append(slope * to_core, np.zeros(on_tube.shape[1]))
-    G = sp.csc_matrix(sp.hstack([on_v @ sp.diags(to_core), on_tube]))
+    rest = np.append(np.full(len(on_slacks), 2.0), np.full(on_tube.shape[1], ridge))
+    P = sp.block_diag([hessian * np.outer(to_core, to_core), sp.diags(rest)], format="csc")
+    q = np.append(slope * to_core, 0 * rest)
+    slacks = sp.eye(len(on_slacks)).multiply(on_slacks[:, None])
+    blocks: Any = [
+        [on_v @ sp.diags(to_core), None, on_tube],
+        [sp.csr_matrix(on_plan * to_core), slacks, None],
+    ]
+    G, h = sp.csc_matrix(sp.bmat(blocks)), np.append(h, soft_bounds)
     G.eliminate_zeros()
     if sparse or (sparse is None and G.shape[0] * G.shape[1] > _MOST_DENSE):
         return sp.csc_matrix(P), q, G, h
@@ -49,27 +56,36 @@ def solve_full_qp(d: Certified, step: dict[str, Any], name: str) -> Array | str:
     return np.asarray(solution[: (d.problem.N + 1) * d.plant.m])
 
 
-def _cost(d: Certified, step: dict[str, Any], free: int) -> tuple[Array, Array]:
-    """Return the Hessian and the slope. Each signal is a matrix that acts on [v; 1]."""
+def _path(d: Certified, step: dict[str, Any], free: int) -> Array:
+    """Return the estimated plant's [z; v] at each stage, as a matrix that acts on [v; 1]."""
+    unit = np.eye(free * d.scaled.m + 1)
+    plan, one = unit[:-1].reshape(free, d.scaled.m, -1), unit[-1]
+    z, stages = np.outer(step["z"], one), []
+    for k, push in enumerate(step["pushes"]):
+        stages.append(np.vstack([z, plan[k] if k < free else 0 * plan[0]]))
+        z = step["loop"] @ stages[-1] + np.outer(push, one)
+    return np.array(stages)
+
+
+def _hessian(d: Certified, step: dict[str, Any], path: Array, free: int) -> Array:
     n, m, loop = d.scaled.n, d.scaled.m, step["loop"]
-    unit = np.eye(free * m + 1)
-    plan, one = unit[:-1].reshape(free, m, -1), unit[-1]
-    total = np.zeros_like(unit)
-    z, v_steady = np.outer(step["z"], one), 0 * plan[0]
+    path, total = path[..., :-1], np.zeros((free * m, free * m))
     if step["target"] is not None:
-        v_steady = plan[-1]
-        settle = np.linalg.inv(np.eye(n) - loop[:, :n])
-        response = np.vstack([settle @ loop[:, n:], np.eye(m)])  # of [z_s; v_s] to v_s
-        offset = step["offset_weight"] @ response @ (v_steady - np.outer(step["target"], one))
-        total += offset.T @ offset
-        z = z - response[:n] @ v_steady - np.outer(settle @ step["bias"], one)
-    for k in range(d.problem.N):
-        stage = np.vstack([z, plan[k] - v_steady])
+        response = np.vstack([np.linalg.solve(np.eye(n) - loop[:, :n], loop[:, n:]), np.eye(m)])
+        steady = response @ path[-1, n:]  # [z_s; v_s]
+        offset = step["offset_weight"] @ steady
+        path, total = path - steady, offset.T @ offset
+    for stage in path[:-1]:
         total += stage.T @ d.fields["stage_weight"] @ stage
-        z = loop @ stage
-    total += z.T @ step["P"] @ z
-    total = total + total.T
-    return total[:-1, :-1], total[:-1, -1]
+    total += path[-1, :n].T @ step["P"] @ path[-1, :n]
+    return np.asarray(total + total.T)
+
+
+def _soft_limits(d: Certified, step: dict[str, Any], path: Array) -> tuple[Array, Array, Array]:
+    """Return their constraints' columns for v, the entry for each one's slack, and the bounds."""
+    rows = (d.fields["soft_rows"] @ path).reshape(-1, path.shape[-1])
+    on_slacks = -np.tile(d.fields["soft_softness"], len(path))
+    return rows[:, :-1], on_slacks, step["soft_bounds"].ravel() - rows[:, -1]
 
 
 def _constraints(d: Certified, step: dict[str, Any], free: int) -> tuple[Any, Any, Array]:
@@ -100,7 +116,7 @@ def _constraints(d: Certified, step: dict[str, Any], free: int) -> tuple[Any, An
     )
     h = np.concatenate(
         [
-            -step["first"] if "first" in step else -T @ step["z"],
+            -step["first"],
             np.tile(-step["w_bar"], stages * step["vertices"]),
             step["bounds"].ravel(),
             np.zeros(stages * len(step["extents"])),

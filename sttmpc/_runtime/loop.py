@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._design.result import unpack
-from sttmpc._runtime.controller import Controller, check_readings, core_of
+from sttmpc._runtime.arguments import check_readings
+from sttmpc._runtime.controller import Controller, core_of
 from sttmpc._runtime.loop_clock import Clock
 from sttmpc._runtime.loop_record import LoopRecord, reference_source
 from sttmpc._runtime.run import Run, same_period

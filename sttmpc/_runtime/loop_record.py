@@ -47,7 +47,7 @@ class LoopRecord:
         self._controller, self._core = c, core_of(c)
         self._earlier, self._ref = self._core.steps(), self._core.reference()
         self._plant = unpack(c.design).plant
-        groups = ["real time", *usual_groups(self._plant)]
+        groups = ["real time", *usual_groups(unpack(c.design).problem)]
         groups += ["tracking", "reference"] * (has_ref or self._core.tracks())
         size = step_bytes(c.design, groups, len(self._ref))
         if keep is not None:

@@ -15,6 +15,16 @@ def reference_size(plant: Plant, name: str, value: Any) -> int:
     return plant.goal_for(math.prod(check.shape(name, value))).size
 
 
+def preview_rows(plant: Plant, name: str, value: Any) -> int:
+    """Return the rows of a reference that has one for each step ahead, or else 0."""
+    shape, sizes = check.shape(name, value), [goal.size for goal in plant.goals]
+    if len(shape) != 2 or shape[0] < 2 or shape[1] not in sizes:
+        return 0
+    # Beside a system's one output, a column as long as the state is a reference for the state.
+    is_column = shape[1] == 1 and shape[0] in sizes and plant.model is None
+    return 0 if is_column else shape[0]
+
+
 def reference_table(
     plant: Plant, ref: Any, steps: int | None, *, finite: bool = True, name: str = "ref"
 ) -> Array:

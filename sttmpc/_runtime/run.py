@@ -78,7 +78,7 @@ class Run(Signals):
 
     @cached_property
     def cost(self) -> Array:
-        """The stage cost x'Qx + u'Ru, shape (steps,).
+        """The stage cost x'Qx + u'Ru, with that of R_du, shape (steps,).
 
         x and u are measured from the operating point or, while tracking, from the steady state.
         It is this cost for cost="paper" too, so that runs can be compared.

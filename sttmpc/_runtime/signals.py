@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sttmpc._checks import Array
 from sttmpc._design.certified import Certified
-from sttmpc._problem.plant import Plant
+from sttmpc._problem.problem import Problem
 from sttmpc._runtime.truth import model_width
 
 PLANNED = 100  # steps whose plans are kept, for drawing their tubes
@@ -51,6 +51,8 @@ def lengths(certified: Certified, steps: int, ref_size: int = 0) -> dict[str, in
         "m": plant.m,
         "readings": plant.readings,
         "d": len(plant.d_max),
+        "measured": plant.measured.size,
+        "soft": len(certified.problem.soft),
         "parameters": 0 if plant.model is None else len(plant.model._ranges.names),
         "p": len(plant.prior.theta0),
         "z": certified.scaled.n,
@@ -61,9 +63,11 @@ def lengths(certified: Certified, steps: int, ref_size: int = 0) -> dict[str, in
     }
 
 
-def usual_groups(plant: Plant) -> list[str]:
-    """Return the groups that every new run of this plant has."""
-    return ["readings", "plans"] + ["bounds"] * (not plant.is_exact)
+def usual_groups(problem: Problem) -> list[str]:
+    """Return the groups that every new run of this problem has."""
+    plant = problem.plant
+    has = {"bounds": not plant.is_exact, "measured": plant.measured.size, "soft": len(problem.soft)}
+    return ["readings", "plans", *(group for group in has if has[group])]
 
 
 def _signal(axes: str, group: str | None = None, **options: Any) -> Any:
@@ -104,6 +108,9 @@ class Signals:
     u_steady: Array | None = _signal("steps m", "tracking", finite=False)
     time: Array | None = _signal("samples", "real time", source="python")
     jitter: Array | None = _signal("steps", "real time", source="python")
+    # The soft limits in force, and what the controller took the measured disturbances to be.
+    _soft: Array | None = _signal("steps soft", "soft")
+    _measured: Array | None = _signal("steps measured", "measured")
     # The input before the first step, unless the record begins later.
     _u0: Array | None = _signal("m", "start", source="python")
     # For drawing tubes: the first steps' plans, and the excitation's levels.

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._design.result import Design, unpack
+from sttmpc._problem.limits import HUGE
 from sttmpc._problem.plant import Plant
 from sttmpc._problem.prior import size_vector
+from sttmpc._problem.problem import Problem
 from sttmpc._runtime.closed_loop import Experiment, Seeds, can_start, close_loop
 from sttmpc._runtime.controller import check_seed
 from sttmpc._runtime.references import reference_table
@@ -77,6 +79,8 @@ def simulate(
     parameters: Mapping[str, ArrayLike] | None = None,
     disturbance: ArrayLike | None = None,
     x0_error: ArrayLike | None = None,
+    preview: bool = False,
+    soft: Mapping[str, Any] | None = None,
 ) -> Run:
     """Run the controller against a plant.
 
@@ -109,10 +113,14 @@ def simulate(
         the middle of their ranges. The plant is then the model itself, sampled exactly.
     disturbance : array_like, shape (disturbances,) or (steps, disturbances)
         The model's d. By default it is random within `d_max` and `d_rate`, or `d_op` if `noise` is
-        given.
+        given. The controller is told those that are measured.
     x0_error : array_like, shape (n,)
         The controller is told that the state lies this near to `x0`. By default it keeps its
         design's `x0` and `x0_error` if the start lies within them, and else has that error.
+    preview : bool
+        Whether the controller is shown the coming `ref`, `soft` and measured disturbances.
+    soft : dict
+        Values for the design's soft limits: for each key, one value or a row for each step.
 
     Returns
     -------
@@ -139,17 +147,34 @@ def simulate(
     experiment = Experiment(
         start, known.check_u0(u0), steps, references, _noise(known, noise, steps)
     )
-    experiment = experiment._replace(x0_error=check_x0_error(known, x0_error))
-    if disturbance is not None or noise is not None:
+    experiment = experiment._replace(
+        x0_error=check_x0_error(known, x0_error),
+        preview=check.flag("preview", preview),
+        soft=None if soft is None else check_soft_values(unpack(d).problem, soft, steps),
+    )
+    if disturbance is not None or noise is not None or callable(plant):
         experiment = experiment._replace(disturbance=check_disturbance(known, disturbance, steps))
     truth = _truth(known, steps, theta, plant, parameters)
-    if truth.function is not None and disturbance is not None:
+    if truth.function is not None and disturbance is not None and not known.measured.size:
         raise ValueError("A function for plant has no E. Add the disturbance inside it.")
     return close_loop(d, experiment, truth, Seeds(seed, 0, seed), check.flag("strict", strict))
 
 
 def check_x0_error(plant: Plant, value: Any) -> Array | None:
     return None if value is None else size_vector("x0_error", value, plant.n)
+
+
+def check_soft_values(problem: Problem, soft: Any, steps: int) -> Array | None:
+    """Return the soft limits' values as one row, or one for each step."""
+    if not isinstance(soft, Mapping):
+        raise TypeError(f"soft must map limits to values, but got {type(soft).__name__}.")
+    values = problem.soft.moved(soft, steps + 2)
+    if len(values) not in (1, steps):
+        raise ValueError(
+            f"soft needs one value for each limit, or a row for each of {steps:,} steps."
+        )
+    designed = [limit.value for limit in problem.soft]
+    return np.where(np.isnan(values), designed, values).clip(-HUGE, HUGE) if designed else None
 
 
 def check_disturbance(plant: Plant, value: Any, steps: int) -> Array | None:

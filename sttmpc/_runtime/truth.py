@@ -40,6 +40,9 @@ def affine_models(plant: Plant, thetas: Array) -> Array:
         E = plant.model._middle_E.copy()
         E[:, prior.constants] = 0
         models[..., bases.shape[2] + 1 :] = E
+        for model, theta in zip(models, thetas if plant.measured.size else (), strict=False):
+            columns = bases.shape[2] + 1 + plant.measured.measured_indices
+            model[:, columns] = plant.measured.effects(theta).T
     return models
 
 

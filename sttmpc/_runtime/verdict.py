@@ -18,6 +18,7 @@ def judge_fields(certified: Certified) -> dict[str, Any]:
         "u_op": problem.plant.u_op,
         "Q": problem.Q,
         "R": problem.R,
+        "R_du": () if problem.R_du is None else problem.R_du,
         "limits": np.hstack([rows.on_x, rows.on_u, rows.on_before]) / scaled.room[:, None],
         "limit_bounds": scaled.room_at_op / scaled.room,
     }

@@ -49,6 +49,10 @@ WISHES = {"Qy": 1, "R": 0.1, "N": 6, "u_min": -1, "u_max": 2, "y_max": 3, "z_min
 MOTOR = {"A": [[0, 1], [0, 0]], "B": [[0], ["k"]], "E": [[0], [1]], "d_max": 0.01, "dt": 0.2}
 MOTOR |= {"parameters": {"k": (0.9, 1.1)}, "Cy": [1, 0], "e_max": 0.002}
 
+# The same with a drift, a measured load, soft limits and a weight on the input's change.
+LOADED = MOTOR | {"d_max": 0.1, "d_rate": 0.01, "d_measured": True, "drift": {"k": 0.001}}
+BAND = {"Qy": 1, "R_du": 0.1, "N": 6, "u_min": -1, "u_max": 1, "soft": {"y_max": 0.8}}
+
 
 def tank(K, T, c):
     return -1 / T, K / T
@@ -80,6 +84,11 @@ def main():
     runs["sensor_controller"] = sttmpc.controller(motor, seed=0, x0=[0, 0])
     for y in runs["sensor_run"].y[:-1]:
         runs["sensor_controller"].step(y, ref=1)
+    loaded, ramp = sttmpc.design(sttmpc.model(**LOADED), **BAND), np.linspace(0, 1, 12)[:, None]
+    runs["changing_run"] = sttmpc.simulate(loaded, [0, 0], 12, seed=0, ref=ramp, preview=True)
+    runs["changing_controller"] = changing = sttmpc.controller(loaded, seed=0, x0=[0, 0])
+    changing.set_soft(y_max=1 - ramp)
+    changing.step(0, ref=ramp, d=0.05 * ramp)
     samples = runs | {"design": d, "controller": c, "run": run, "loop": loop, "cold_run": cold}
     for name, obj in samples.items():
         sttmpc.save(obj, Path(__file__).with_name(f"v{VERSION}_{name}.npz"))

@@ -1,0 +1,32 @@
+// Limits that are wished for: rows [z; u - K z] <= sign (value - op), for the estimated plant.
+#pragma once
+
+#include "control/units.hpp"
+#include "model/tolerance.hpp"
+
+namespace sttmpc {
+
+/// Each limit is one side of one signal, and keeps that signal's own units.
+struct SoftSpec {
+  SoftSpec(Reader& fields, const Plant& plant)
+      : rows(fields.rows("soft_rows", plant.n + plant.m)),
+        signs(fields.vector("soft_signs", size(), -1, 1)),
+        op(fields.vector("soft_op", size())),
+        values(fields.vector("soft_values", size())),
+        softness(fields.vector("soft_softness", size(), 1e-200)) {}
+
+  int size() const { return rows.rows(); }
+  double bound(int i, double value) const { return signs[i] * deviation(value, op[i]); }
+  /// By how much rounding may let limit i be exceeded, where z and v are of this size.
+  double slack(int i, double size) const {
+    return kTolerance * largest(rows[i], rows.cols()) * (1 + size);
+  }
+
+  Table rows;
+  Values signs;     ///< 1 for an upper limit, and -1 for a lower one
+  Values op;        ///< the signal at the operating point
+  Values values;    ///< as designed
+  Values softness;  ///< breaking a limit by this much, at one stage, costs 1
+};
+
+}  // namespace sttmpc

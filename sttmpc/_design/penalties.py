@@ -1,0 +1,87 @@
+"""What breaking a limit costs, where it may be broken: soft limits, and relaxed plans' limits.
+
+A softness is the breach that costs 1.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sttmpc._checks import Array
+from sttmpc._design.offsets import NEGLIGIBLE, Offsets
+from sttmpc._problem.scaled import Scaled
+
+# By default a breach is this much dearer, in its square root, than the move that would mend it.
+_IN_A_PLAN, _AT_REST = 1e2, 1e5
+_STIFFEST = 1e6  # likewise, for any weight: beyond it a solver loses its digits
+
+
+class SoftPrices:
+    """The soft limits in the core's form (its struct SoftSpec)."""
+
+    def __init__(self, offsets: Offsets) -> None:
+        scaled, soft = offsets.scaled, offsets.scaled.problem.soft
+        self.offsets, self.signs = offsets, np.array([limit.sign for limit in soft], float)
+        self.weights = np.array([limit.weight for limit in soft])
+        on_x, on_u = np.hsplit(self.signs[:, None] * soft.soft_rows * scaled.sizes, [scaled.states])
+        self.rows = np.hstack([on_u @ offsets.K, on_u])
+        self.rows[:, scaled.layout.own] += on_x
+        self.least = NEGLIGIBLE * np.abs(self.rows).max(axis=1)
+
+    def fields(self) -> dict[str, Array]:
+        problem = self.offsets.scaled.problem
+        return {
+            "soft_rows": self.rows,
+            "soft_signs": self.signs,
+            "soft_op": problem.soft.soft_rows @ problem.plant.op,
+            "soft_values": np.array([limit.value for limit in problem.soft]),
+            "soft_softness": self._softness(self._moves(), _IN_A_PLAN, 1),
+        }
+
+    def at_rest(self, offset_weight: Array, offset_per_cost: float) -> Array:
+        """Return each one's softness beside the offset of a steady state."""
+        steady = np.vstack([self.offsets.X, np.eye(self.offsets.scaled.m)]) @ self.offsets.unit
+        moves = np.linalg.norm(self.rows @ steady @ np.linalg.pinv(offset_weight @ steady), axis=1)
+        return self._softness(moves, _AT_REST, offset_per_cost)
+
+    def _softness(self, moves: Array, default: float, per_cost: float) -> Array:
+        """`moves` is how far a cost of 1 moves each signal."""
+        moves, roots = np.maximum(moves, self.least), per_cost * np.sqrt(self.weights)
+        softness = np.divide(1, roots, out=moves / default, where=roots > 0)
+        return np.asarray(np.maximum(softness, moves / _STIFFEST))
+
+    def _moves(self) -> Array:
+        """Return about how far a plan that costs 1 more can move each signal at some stage."""
+        offsets, n = self.offsets, self.offsets.scaled.n
+        root = np.linalg.inv(np.linalg.cholesky(offsets.step_weight)).T
+        squares, reached = ((self.rows[:, n:] @ root) ** 2).sum(axis=1), offsets.B @ root
+        for _ in range(offsets.scaled.problem.N if len(squares) else 0):
+            squares += ((self.rows[:, :n] @ reached) ** 2).sum(axis=1)
+            reached = offsets.loop @ reached
+        return np.asarray(np.sqrt(squares))
+
+
+def relaxed_softness(scaled: Scaled, K: Array, loop: Array, stage: Array, P: Array) -> Array:
+    """Price each state limit for relaxed plans: as high as leaves the loop stable.
+
+    Too high a price makes a short horizon myopic. It would tip a pendulum over to bring its cart
+    back within bounds.
+    """
+    n, soft = scaled.n, scaled.on_states
+    rows = np.hstack([scaled.F + scaled.G @ K, scaled.G])[soft]
+    value = stage + loop.T @ P @ loop
+    value += 1e-6 * np.trace(value) * np.eye(len(value))
+    natural = 1 / np.einsum("ia,ai->i", rows, np.linalg.solve(value, rows.T))
+    prices = np.outer([100, 10, 1, 0.1, 0.01], natural)
+    penalties = prices[..., None, None] * (rows[:, :, None] * rows[:, None, :])
+    to_go = P + penalties[..., :n, :n]
+    for _ in range(min(scaled.problem.N, 30)):
+        Z = stage + penalties + loop.T @ to_go @ loop
+        gain = -np.linalg.solve(Z[..., n:, n:], Z[..., n:, :n])
+        to_go = Z[..., :n, :n] + Z[..., :n, n:] @ gain
+        to_go = (to_go + to_go.swapaxes(-1, -2)) / 2
+    stable = np.abs(np.linalg.eigvals(loop[:, :n] + loop[:, n:] @ gain)).max(axis=-1) < 1
+    stable[-1] = True
+    softness = np.zeros(len(soft))
+    softness[soft] = np.where(stable, prices, 0).max(axis=0) ** -0.5
+    return softness
