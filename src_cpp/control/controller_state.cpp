@@ -38,8 +38,11 @@ void Controller::state(double* x, double* x_min, double* x_max) const {
       x_max[a] = is_measured ? estimate : kNone;
     }
     x[a] = spec_->units.state(a, estimate);
-    x_min[a] = spec_->units.state(a, x_min[a]);
-    x_max[a] = spec_->units.state(a, x_max[a]);
+    // The way to the core's units and back rounds at the size of the operating point.
+    const double rounding = 4 * std::numeric_limits<double>::epsilon() *
+                            (std::abs(spec_->units.x_op[a]) + std::abs(x[a]));
+    x_min[a] = spec_->units.state(a, x_min[a]) - rounding;
+    x_max[a] = spec_->units.state(a, x_max[a]) + rounding;
   }
 }
 
