@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from sttmpc._design.failures import attempt
 from sttmpc._design.result import Design, unpack
 from sttmpc._design.search import Search
 from sttmpc._design.shift import fed_forward
+from sttmpc._design.softening import soft_advice
 from sttmpc._design.trial import Reached
 from sttmpc._errors import DesignError
 from sttmpc._model.base import Model
@@ -195,7 +197,8 @@ def design(
     ValueError, TypeError
         For a wrong argument.
     DesignError
-        If no certified design is found, or none that can start at `x0`.
+        If no certified design is found, or none that can start at `x0`. It says whether a soft
+        limit would give one.
 
     Examples
     --------
@@ -210,12 +213,36 @@ def design(
             problem = problem_for(A, given)
         else:
             problem = check_problem(unpack_system(given))
-        if is_inside(problem):
-            if not is_near_a_limit(problem):
-                return _design_about(problem, None, bar)
-            with suppress(DesignError):
-                return _design_about(problem, None, bar)
-        return _design_about(problem, find_centre(problem), bar)
+        try:
+            return _design(problem, bar)
+        except DesignError as error:
+            advice = soft_advice(problem, str(error), partial(_has_design, bar=bar))
+            raise DesignError(f"{error}{advice}") from None
+
+
+def _design(problem: Problem, bar: ProgressBar) -> Design:
+    if is_inside(problem):
+        if not is_near_a_limit(problem):
+            return _design_about(problem, None, bar)
+        with suppress(DesignError):
+            return _design_about(problem, None, bar)
+    return _design_about(problem, find_centre(problem), bar)
+
+
+def _has_design(problem: Problem, bar: ProgressBar) -> bool:
+    """Say whether a short search finds one."""
+
+    def finds() -> bool:
+        is_clear = is_inside(problem) and not is_near_a_limit(problem)
+        return _search(problem, None if is_clear else find_centre(problem), bar).finds_quickly()
+
+    with suppress(DesignError):
+        return bool(attempt(finds))
+    return False
+
+
+def _search(problem: Problem, centre: Array | None, bar: ProgressBar) -> Search:
+    return Search(fed_forward(Scaled(problem, centre)), Effort(bar.count))
 
 
 def _about_a_roomier_centre(search: Search, bar: ProgressBar) -> Search | None:
@@ -234,7 +261,7 @@ def _about_a_roomier_centre(search: Search, bar: ProgressBar) -> Search | None:
 
 
 def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> Design:
-    search = Search(fed_forward(Scaled(problem, centre)), Effort(bar.count))
+    search = _search(problem, centre, bar)
     refuse_undetectable(search.scaled)
     choice = search.run()
     if choice is None and (roomier := attempt(_about_a_roomier_centre, search, bar)):
