@@ -11,8 +11,8 @@ void bind_controller(pybind11::module_& m);
 void bind_simulation(pybind11::module_& m);
 void bind_kernels(pybind11::module_& m);
 
-/// The function step(x, u_applied, ref, d, out), bound to a Controller that it keeps alive. After a
-/// step with a reset it calls `on_reset(resets)`.
-pybind11::object stepper(const pybind11::object& controller, const pybind11::object& on_reset);
+/// The function step(x, u_applied, ref, d, out), bound to a Controller that it keeps alive. It
+/// calls `warn()` when the resets have become many.
+pybind11::object stepper(const pybind11::object& controller, const pybind11::object& warn);
 
 }  // namespace sttmpc

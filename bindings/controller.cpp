@@ -67,6 +67,7 @@ py::dict last_problem(SharedController& self) {
   problem["offset_weight"] = to_array(last.spec().tracking.goals[last.goal()].offset);
   problem["target"] = last.tracks() ? py::object(to_array(last.target())) : py::none();
   problem["free_plan"] = to_array(planner.plan());
+  problem["softness"] = to_array(planner.softness());
   problem["soft_bounds"] = to_array(planner.course().soft_bounds());
   return problem;
 }

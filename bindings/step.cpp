@@ -59,17 +59,15 @@ PyObject* step(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) 
   const Step given{x.data(),   applied.data(), ref.data(), ref.cols(),
                    ref.rows(), d.data(),       d.rows()};
   PyThreadState* const thread = PyEval_SaveThread();
-  const std::uint64_t reset = self.locked([&](OwnedController& c) {
-    const std::uint64_t before = c->resets();
+  const bool resets_are_many = self.locked([&](OwnedController& c) {
+    const bool were_few = c->resets() < kManyResets;
     c->step(given, u);
-    return c->resets() > before ? c->resets() : 0;
+    return were_few && c->resets() >= kManyResets;
   });
   PyEval_RestoreThread(thread);
-  if (reset > 0) {
-    PyObject* on_reset = PyTuple_GetItem(static_cast<PyObject*>(PyCapsule_GetContext(capsule)), 1);
-    const auto done = py::reinterpret_steal<py::object>(
-        PyObject_CallFunction(on_reset, "K", static_cast<unsigned long long>(reset)));
-    if (!done) return nullptr;
+  if (resets_are_many && arguments[4] == Py_None) {  // a step with `out` may not allocate
+    PyObject* warn = PyTuple_GetItem(static_cast<PyObject*>(PyCapsule_GetContext(capsule)), 1);
+    if (!py::reinterpret_steal<py::object>(PyObject_CallNoArgs(warn))) return nullptr;
   }
   return out.release().ptr();
 } catch (const std::exception&) {  // only making the result can fail
@@ -78,14 +76,14 @@ PyObject* step(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) 
 
 }  // namespace
 
-py::object stepper(const py::object& self, const py::object& on_reset) {
+py::object stepper(const py::object& self, const py::object& warn) {
   static PyMethodDef method = {"step",
                                reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(step)),
                                METH_FASTCALL, nullptr};
   const py::capsule capsule(
       &self.cast<SharedController&>(), nullptr,
       +[](PyObject* dying) { Py_XDECREF(static_cast<PyObject*>(PyCapsule_GetContext(dying))); });
-  PyCapsule_SetContext(capsule.ptr(), py::make_tuple(self, on_reset).release().ptr());
+  PyCapsule_SetContext(capsule.ptr(), py::make_tuple(self, warn).release().ptr());
   return py::reinterpret_steal<py::object>(PyCFunction_New(&method, capsule.ptr()));
 }
 

@@ -20,7 +20,7 @@ def rig_case(name, sensors=False):
     if not RIGS.is_dir():
         pytest.skip(f"the rigs are not in {RIGS}")
     case = json.loads((RIGS / f"{name}.json").read_text("utf-8"))
-    left_out = ["d_measured"] + ["Cy", "e_max"] * (not sensors)
+    left_out = ["Cy", "e_max"] * (not sensors)
     case["model"] = {k: v for k, v in case["model"].items() if k not in left_out}
     return case
 
@@ -29,7 +29,23 @@ class Physics:
     """dx/dt = A (x - x_op) + B (u - u_op) + E (d - d_op), for one value of each parameter."""
 
     def __init__(self, described, values):
-        self.described, self.values, self.dt = described, values, described["dt"]
+        self.described, self.dt = described, described["dt"]
+        self._headings = dict.fromkeys(described.get("drift", {}), 1)
+        self._set(values)
+
+    def drift(self):
+        """Move each parameter that drifts by its whole rate, from one end to the other and back."""
+        values = dict(self.values)
+        for name, rate in self.described.get("drift", {}).items():
+            low, high = self.described["parameters"][name]
+            if values[name] in (low, high):
+                self._headings[name] = 1 if values[name] == low else -1
+            values[name] = min(max(values[name] + self._headings[name] * rate, low), high)
+        if self._headings:
+            self._set(values)
+
+    def _set(self, values):
+        self.values, described = values, self.described
         self.A = self._matrix("A", None)
         self.n = n = len(self.A)
         self.B, self.E = self._matrix("B", (n, -1)), self._matrix("E", (n, -1), np.zeros((n, 0)))
@@ -42,6 +58,8 @@ class Physics:
         self.x_op, self.u_op = entries(described.get("x_op"), n), entries(described.get("u_op"), m)
         self.d_max = entries(described.get("d_max"), self.E.shape[1])
         self.d_rate = entries(described.get("d_rate"), len(self.d_max), np.inf)
+        self.d_op = entries(described.get("d_op"), len(self.d_max))
+        self.is_measured = np.broadcast_to(described.get("d_measured", False), len(self.d_max))
         self.dead_time = np.broadcast_to(described.get("dead_time", 0.0), (n, m))
         # Between these times within a period, no delayed input changes.
         cuts = np.unique(np.append((self.dead_time / self.dt).round(9) % 1, [0, 1]))
@@ -79,11 +97,11 @@ PATTERNS = ("constant", "random", "alternating", "pushing")
 class Adversary:
     """Keeps the disturbance and the sensors' errors at corners, in one of the PATTERNS."""
 
-    def __init__(self, physics, wishes, pattern, seed):
+    def __init__(self, physics, wishes, pattern, seed, first_d=None):
         self.physics, self.pattern, self.rng = physics, pattern, np.random.default_rng(seed)
         self.first_d = self.rng.choice([-1, 1], len(physics.d_max))
         self.first_e = self.rng.choice([-1, 1], len(physics.e_max))
-        self.d = self.first_d * physics.d_max
+        self.d = (self.first_d if first_d is None else first_d) * physics.d_max
         self.limits = []  # each as a row on x, and its bound
         for name, rows in limited_signals(physics).items():
             for side, sign in ("min", -1), ("max", 1):
@@ -136,35 +154,53 @@ def broken_limits(physics, wishes, x, e, u, before):
     ]
 
 
-def play(step, physics, wishes, x0, refs, pattern, seed=0):
-    """Run `step(y, ref, x)` against the adversary. Return each C x, and the limits broken."""
-    adversary = Adversary(physics, wishes, pattern, seed)
+def play(step, physics, wishes, x0, refs, pattern, seed=0, first_d=None):
+    """Run `step(y, ref, x)` against the adversary. Return each C x, and the limits broken.
+
+    Measured disturbances are a further argument `d`. They start at `first_d` times d_max.
+    """
+    adversary = Adversary(physics, wishes, pattern, seed, first_d)
     x, inputs, outputs, broken = np.array(x0, float), [physics.u_op] * 40, [], []
     for t, ref in enumerate(refs):
-        e = adversary.error(t, x)
-        inputs.append(step(physics.Cy @ x + e, ref, x))
+        e, d = adversary.error(t, x), adversary.disturbance(t, x)
+        told = {"d": (physics.d_op + d)[physics.is_measured]} if physics.is_measured.any() else {}
+        inputs.append(step(physics.Cy @ x + e, ref, x, **told))
         broken += [(t, name) for name in broken_limits(physics, wishes, x, e, *inputs[:-3:-1])]
-        x = physics.following(x, inputs, adversary.disturbance(t, x))
+        x = physics.following(x, inputs, d)
+        physics.drift()
         outputs.append(physics.C @ x)
     return np.array(outputs), broken
 
 
-def drive(d, physics, wishes, x0, refs, pattern, seed=0, watch=None, claim=None):
-    """Play a controller, and assert the guarantee. Return it, and each C x."""
+def assert_holds_parameters(c, physics):
+    for name, (_, low, high) in c.parameters.items():
+        assert low <= physics.values[name] <= high, f"{name} left its bounds; {c}"
+
+
+def drive(
+    d, physics, wishes, x0, refs, pattern, seed=0, watch=None, claim=None, hint=None, first_d=None
+):
+    """Play a controller, and assert the guarantee. Return it, and each C x.
+
+    `hint(c, signals)` may turn a step's `ref` and `d` into a preview and a forecast.
+    """
     c = sttmpc.controller(d, seed, **claim or {})
 
-    def step(y, ref, x):
-        u = c.step(y, ref=ref)
+    def step(y, ref, x, **told):
+        signals = told | {"ref": ref}
+        u = c.step(y, **hint(c, signals) if hint else signals)
         assert c.status in GUARANTEED, c
         outside = np.abs(x - x.clip(c.state_min, c.state_max))
         assert (outside <= 1e-12 * np.abs(x).max()).all(), f"the state left its bounds; {c}"
+        if "drift" in physics.described:
+            assert_holds_parameters(c, physics)
         if watch:
             watch(c, x)
         return u
 
-    outputs, broken = play(step, physics, wishes, x0, refs, pattern, seed)
+    outputs, broken = play(step, physics, wishes, x0, refs, pattern, seed, first_d)
     assert not broken, f"{broken[0][1]} at step {broken[0][0]}"
-    for name, (_, low, high) in c.parameters.items():
-        assert low <= physics.values[name] <= high, f"{name} left its bounds"
+    if "drift" not in physics.described:  # the bounds only shrink, so the last tell of all
+        assert_holds_parameters(c, physics)
     assert c.resets == c.outliers == 0
     return c, outputs

@@ -23,7 +23,7 @@ def vertices(lower, upper, faces, bounds, capacity=2000):
         "m": 1,
         "p": p,
         "AB": np.ones((1, 2)),
-        "curved": (),
+        **dict.fromkeys(("curved", "measured_reach", "measured_effects", "drift"), ()),
         "faces": faces,
         "face_bounds": bounds,
     }

@@ -89,7 +89,7 @@ void Controller::plan_for(Reading reading, bool has_new_reference) {
     }
     status_ = Status::kBadMeasurement;
   } else if (reading == Reading::kFar ||
-             !(steps_ == 1 && has_new_reference ? plan_first_step() : plan_robustly(true))) {
+             !(steps_ == 1 ? plan_first_step(has_new_reference) : plan_robustly(true))) {
     if (tracks_) choose_target(true);
     axpy(1.0, lead_.data(), target_.data(), m_);
     lead_.fill(0);
@@ -110,16 +110,17 @@ bool Controller::refresh() {
   return newest_is_built_;
 }
 
-void Controller::excite() {
+bool Controller::excite() {
   wanted_ = 0;
-  if (spec_->max_level == 0) return;
+  if (spec_->max_level == 0) return false;
   const double level = std::pow(static_cast<double>(steps_ - restarted_at_), -spec_->decay / 2);
   if (!spec_->plans_excitation) {
     wanted_ = std::min(spec_->max_level, level);
-    return;
+    return false;
   }
   for (int b = 0; b < m_; ++b) work_[b] = excitation(b, level);
   planner_.set_excitation(work_.data());
+  return true;
 }
 
 double Controller::excitation(int b, double level) const {
@@ -142,12 +143,14 @@ const Planner& Controller::restate() {
   return planner_;
 }
 
-bool Controller::plan_first_step() {
-  if (!spec_->tracking.from_start) return plan_robustly(true);
-  // The reference changes no constraint here, so not even its rounding may decide the start.
-  if (!plan_robustly(false)) return false;
-  choose_target(true);
-  planner_.pose(problem(Aim::kCourse));
+bool Controller::plan_first_step(bool has_new_reference) {
+  // What changes no constraint may not decide the start, not even by its rounding.
+  const bool defers_reference = has_new_reference && spec_->tracking.from_start;
+  planner_.set_excitation(nullptr);
+  if (!plan_robustly(!defers_reference)) return false;
+  if (!excite() && !defers_reference) return true;
+  if (defers_reference) choose_target(true);
+  planner_.pose(problem(tracks_ ? Aim::kCourse : Aim::kNone));
   if (!optimise()) status_ = Status::kFallback;
   return true;
 }

@@ -19,6 +19,9 @@ inline bool is_guaranteed(Status status) {
   return status == Status::kOptimal || status == Status::kFallback;
 }
 
+/// So many resets suggest that the plant changes.
+constexpr std::uint64_t kManyResets = 3;
+
 /// What a step is told. Null leaves a member out. Row k of an array is for k steps ahead.
 struct Step {
   const double* readings = nullptr;   ///< one that is not finite is missing; all, for null
@@ -132,8 +135,8 @@ class Controller {
   void reset();
   /// Sets plan_ and status_ for what was observed.
   void plan_for(History::Reading reading, bool has_new_reference);
-  /// Gives this step's excitation to the planner, or else sets wanted_.
-  void excite();
+  /// Gives this step's excitation to the planner and returns true, or else sets wanted_.
+  bool excite();
   /// Input b's, at that level.
   double excitation(int b, double level) const;
 
@@ -153,7 +156,7 @@ class Controller {
 
   // Each of these sets plan_, level_, held_ and status_, or returns false: no plan has the
   // guarantee.
-  bool plan_first_step();
+  bool plan_first_step(bool has_new_reference);
   bool plan_robustly(bool follows_wishes);
   /// For the problem that is posed: optimise(), or else the last plan.
   bool solve();

@@ -19,6 +19,7 @@ Planner::Planner(Memory& memory, const Spec& spec)
       start_(memory, n_),
       normal_(memory, (N_ + 1) * (m_ + std::max(spec.soft.size(), 1))),
       on_steady_(memory, m_),
+      softness_(memory, spec.soft.size()),
       excitation_(memory, 1, n_ + m_),
       plan_(memory, N_ + 1, m_),
       unconstrained_(memory, N_ + 1, m_),
@@ -48,8 +49,8 @@ SteadyState& Planner::steady() {
 }
 
 void Planner::set_excitation(const double* draws) {
-  std::copy_n(draws, m_, excitation_[0] + n_);
-  is_excited_ = true;
+  is_excited_ = draws != nullptr;
+  if (is_excited_) std::copy_n(draws, m_, excitation_[0] + n_);
 }
 
 void Planner::pose(const Problem& problem) {
@@ -66,6 +67,7 @@ void Planner::pose(const Problem& problem) {
     steady().aim(problem.z, problem.target);
   }
   solve_freely();
+  if (has_soft_limits_) price_soft_limits();
   if (int budget = most_iterations(spec_->section);
       has_soft_limits_ && !weigh_soft_limits(budget)) {
     has_soft_limits_ = false;
@@ -127,6 +129,21 @@ void Planner::encode(int last) {
   steady_.pull_back(on_steady_.data(), normal_.data() + N_ * m_);
 }
 
+double Planner::soft_excess(int k, int i) const {
+  const double* row = spec_->soft.rows[i];
+  double excess = -course_.soft_bounds()[k][i];
+  for (int a = 0; a < n_; ++a) excess += row[a] * (rest_[a] + path_[k][a]);
+  return excess + dot(row + n_, plan_[k], m_);
+}
+
+void Planner::price_soft_limits() {
+  for (int i = 0; i < softness_.length(); ++i) {
+    double pull = 0;
+    for (int k = 0; k <= N_; ++k) pull = std::max(pull, soft_excess(k, i));
+    softness_[i] = spec_->soft.softness_under(i, pull);
+  }
+}
+
 bool Planner::weigh_soft_limits(int& budget) {
   const SoftSpec& soft = spec_->soft;
   for (;;) {
@@ -134,14 +151,11 @@ bool Planner::weigh_soft_limits(int& budget) {
     double worst = 0, excess = 0;  // the first in the cost's own measure
     int stage = -1, limit = 0;
     for (int i = 0; i < soft.size(); ++i) {
-      const double* row = soft.rows[i];
-      const double at_rest = dot(row, rest_.data(), n_) + dot(row + n_, plan_[N_], m_);
       const double slack = soft.slack(i, size);
       for (int k = 0; k <= N_; ++k) {
-        const double here = at_rest + dot(row, path_[k], n_ + m_) - course_.soft_bounds()[k][i] -
-                            soft.softness[i] * solver_.point()[slack_of(k, i)];
-        if (here <= slack || !(here > worst * soft.softness[i])) continue;
-        worst = here / soft.softness[i], excess = here, stage = k, limit = i;
+        const double here = soft_excess(k, i) - softness_[i] * solver_.point()[slack_of(k, i)];
+        if (here <= slack || !(here > worst * softness_[i])) continue;
+        worst = here / softness_[i], excess = here, stage = k, limit = i;
       }
     }
     if (stage < 0) return true;
@@ -151,7 +165,7 @@ bool Planner::weigh_soft_limits(int& budget) {
     steady_.add_state_gradient(soft.rows[limit], on_steady_.data());
     encode(stage);
     std::fill_n(on_path_[stage], n_ + m_, 0.0);
-    normal_[slack_of(stage, limit)] = -soft.softness[limit];
+    normal_[slack_of(stage, limit)] = -softness_[limit];
     if (solver_.add(normal_.data(), excess, 0, budget) != ActiveSet::Outcome::kAdded) return false;
     decode();
   }

@@ -34,7 +34,7 @@ class Planner {
   Vector& disturbance() { return cost_.disturbance(); }
   /// Sets what references are for: one of the spec's goals.
   void set_goal(int goal);
-  /// Sets what the cost adds to v_0.
+  /// Sets what the cost adds to v_0; null for nothing.
   void set_excitation(const double* draws);
   /// The v_s for each stage, and then set_course(), make the course that a problem may follow.
   Schedule& course_inputs() { return course_.inputs(); }
@@ -67,6 +67,7 @@ class Planner {
   Caution caution() const { return caution_; }
   const Cost& cost() const { return cost_; }
   const Course& course() const { return course_; }
+  const Vector& softness() const { return softness_; }
   /// The estimated plant's steady states.
   SteadyState& steady();
 
@@ -80,6 +81,10 @@ class Planner {
   void encode_cut();
   /// Turns the weights on the path's rows up to `last`, and those on v_s, into normal_.
   void encode(int last);
+  /// By how much plan_ exceeds soft limit i at stage k.
+  double soft_excess(int k, int i) const;
+  /// Sets softness_, for the plan without limits.
+  void price_soft_limits();
   /// Adds cuts until the slacks pay for all that plan_ breaks of the soft limits.
   bool weigh_soft_limits(int& budget);
   /// Where the slack for a soft limit at stage k is among the solver's variables.
@@ -98,7 +103,7 @@ class Planner {
   bool has_soft_limits_ = false;
   Constraints constraints_;
   ActiveSet solver_;
-  Vector z_, rest_, start_, normal_, on_steady_;
+  Vector z_, rest_, start_, normal_, on_steady_, softness_;
   Matrix excitation_;  ///< as a push on the path
   Matrix plan_, unconstrained_, path_, on_plan_, on_path_;
   Caution caution_{kTolerance};

@@ -13,10 +13,16 @@ struct SoftSpec {
         signs(fields.vector("soft_signs", size(), -1, 1)),
         op(fields.vector("soft_op", size())),
         values(fields.vector("soft_values", size())),
-        softness(fields.vector("soft_softness", size(), 1e-200)) {}
+        softness(fields.vector("soft_softness", size(), 1e-200)),
+        spans(fields.vector("soft_spans", size(), 1e-200)) {}
 
   int size() const { return rows.rows(); }
   double bound(int i, double value) const { return signs[i] * deviation(value, op[i]); }
+  /// Limit i's softness in a plan that would, without it, exceed it by `pull`. A quadratic price
+  /// gives way in proportion to the pull, so the default one rises with it.
+  double softness_under(int i, double pull) const {
+    return softness[i] / std::sqrt(std::clamp(pull / spans[i], 1.0, 1e6));
+  }
   /// By how much rounding may let limit i be exceeded, where z and v are of this size.
   double slack(int i, double size) const {
     return kTolerance * largest(rows[i], rows.cols()) * (1 + size);
@@ -27,6 +33,7 @@ struct SoftSpec {
   Values op;        ///< the signal at the operating point
   Values values;    ///< as designed
   Values softness;  ///< breaking a limit by this much, at one stage, costs 1
+  Values spans;     ///< the pull from which the price rises; huge for a weight that was given
 };
 
 }  // namespace sttmpc

@@ -13,6 +13,8 @@ from sttmpc._problem.scaled import Scaled
 
 # By default a breach is this much dearer, in its square root, than the move that would mend it.
 _IN_A_PLAN, _AT_REST = 1e2, 1e5
+_GENTLE_PULL = 0.3  # of a limit's range; a plan that pulls further raises the default price
+_NEVER = 1e300
 _STIFFEST = 1e6  # likewise, for any weight: beyond it a solver loses its digits
 
 
@@ -36,6 +38,7 @@ class SoftPrices:
             "soft_op": problem.soft.soft_rows @ problem.plant.op,
             "soft_values": np.array([limit.value for limit in problem.soft]),
             "soft_softness": self._softness(self._moves(), _IN_A_PLAN, 1),
+            "soft_spans": np.where(self.weights > 0, _NEVER, _GENTLE_PULL * self._ranges()),
         }
 
     def at_rest(self, offset_weight: Array, offset_per_cost: float) -> Array:
@@ -49,6 +52,16 @@ class SoftPrices:
         moves, roots = np.maximum(moves, self.least), per_cost * np.sqrt(self.weights)
         softness = np.divide(1, roots, out=moves / default, where=roots > 0)
         return np.asarray(np.maximum(softness, moves / _STIFFEST))
+
+    def _ranges(self) -> Array:
+        """Return each one's distance from the operating point or its other side, or a size."""
+        scaled = self.offsets.scaled
+        rows, values = scaled.problem.soft.soft_rows, [each.value for each in scaled.problem.soft]
+        is_alike = (rows[:, None] == rows).all(axis=2)
+        apart = np.where(is_alike, np.abs(np.subtract.outer(values, values)), 0)
+        sizes = np.abs(rows) @ scaled.sizes
+        lengths = np.column_stack([apart, np.abs(values - rows @ scaled.plant.op), sizes])
+        return np.asarray(np.where(lengths > 1e-6 * sizes[:, None], lengths, np.inf).min(axis=1))
 
     def _moves(self) -> Array:
         """Return about how far a plan that costs 1 more can move each signal at some stage."""

@@ -164,7 +164,7 @@ def _rows(keyword: str, value: Any, size: int) -> Array:
     count = int(np.prod(shape))
     if count == 1 or (count == size and shape.count(1) >= len(shape) - 1):
         rows = check.vector(keyword, _filled(value, none), size, spread=True, finite=False)[None]
-    elif count and (shape[1:] == (size,) or (size == 1 and len(shape) == 1)):
+    elif count and (shape[1:] == (size,) or (size == 1 and max(shape) == count)):
         rows = check.array(keyword, value, finite=False).reshape(-1, size)
     else:
         wanted = f"one number, {size} for the entries, or shape (steps ahead, {size})"

@@ -93,7 +93,7 @@ def can_start(d: Design, experiment: Experiment) -> bool:
     c = new_controller(d, 0, experiment.u0, experiment.claim(problem))
     readings = x0 if problem.plant.Cy is None else problem.plant.Cy @ x0
     first = ref[0] if ref is not None and len(ref) else None
-    core_of(c).stepper(lambda resets: None)(
+    core_of(c).stepper(lambda: None)(
         readings, None, first, experiment.first_measured(problem.plant), None
     )
     return c.status in (Status.OPTIMAL, Status.FALLBACK)
@@ -130,8 +130,8 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
     )
     if not has_started or (strict and not experiment.steps and not can_start(d, experiment)):
         raise start_error(d, experiment)
-    if certified.problem.solver is None:  # else its steps have warned
-        warn_of_resets(plant, min(c.resets, MANY_RESETS), stacklevel=4)
+    if c.resets >= MANY_RESETS and certified.problem.solver is None:  # else its steps have warned
+        warn_of_resets(plant)
     if ref is not None:
         recorder.arrays["ref"][:] = ref
     recorder.arrays["u0"] = experiment.u0.copy()

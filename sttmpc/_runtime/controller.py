@@ -252,7 +252,7 @@ class Controller:
     def resets(self) -> int:
         """How often data contradicted the learned set, so that learning began anew.
 
-        The third time gives a RuntimeWarning, as the plant may drift.
+        The third time gives a RuntimeWarning, as the plant may drift, unless that step has `out`.
         """
         return self._core.resets()
 

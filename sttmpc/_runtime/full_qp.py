@@ -84,7 +84,7 @@ def _hessian(d: Certified, step: dict[str, Any], path: Array, free: int) -> Arra
 def _soft_limits(d: Certified, step: dict[str, Any], path: Array) -> tuple[Array, Array, Array]:
     """Return their constraints' columns for v, the entry for each one's slack, and the bounds."""
     rows = (d.fields["soft_rows"] @ path).reshape(-1, path.shape[-1])
-    on_slacks = -np.tile(d.fields["soft_softness"], len(path))
+    on_slacks = -np.tile(step["softness"], len(path))
     return rows[:, :-1], on_slacks, step["soft_bounds"].ravel() - rows[:, -1]
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 
+from sttmpc import _core
 from sttmpc._problem.plant import Plant
 
-MANY_RESETS = 3
+MANY_RESETS = _core.MANY_RESETS
 
 
 def resets_advice(plant: Plant) -> str:
@@ -17,13 +19,15 @@ def resets_advice(plant: Plant) -> str:
     return f"The plant may be changing. {where} a drift for its parameters"
 
 
-def warn_of_resets(plant: Plant, resets: int, stacklevel: int = 3) -> None:
-    """Warn if `resets` has just become many."""
-    if resets == MANY_RESETS:
-        warnings.warn(
-            f"The data have contradicted what was learned {MANY_RESETS} times, so the guarantee "
-            f"cannot be relied on. {resets_advice(plant)}, or use learning='off'. If the plant is "
-            "constant, its noise bounds are too small.",
-            RuntimeWarning,
-            stacklevel=stacklevel,
-        )
+def warn_of_resets(plant: Plant) -> None:
+    """Warn at the line from which the user called the package."""
+    stacklevel, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("sttmpc."):
+        stacklevel, frame = stacklevel + 1, frame.f_back
+    warnings.warn(
+        f"The data have contradicted what was learned {MANY_RESETS} times, so the guarantee cannot "
+        f"be relied on. {resets_advice(plant)}, or use learning='off'. If the plant is constant, "
+        "its noise bounds are too small.",
+        RuntimeWarning,
+        stacklevel=stacklevel,
+    )
