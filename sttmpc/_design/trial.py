@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from sttmpc._design.shapes import (
     paper_shape,
 )
 from sttmpc._problem.observed import Observed, tube_problem
+from sttmpc._problem.plant import Plant
 from sttmpc._problem.scaled import Scaled
 
 # The size of a tube, and the work of making it.
@@ -61,21 +63,40 @@ _NEARLY_FAR = 0.99 * _FAR  # a region that reaches this is taken to be unbounded
 _RADIUS_FLOOR = 1e-6  # keeps the logarithm of a flat region finite
 _AREA_POWER = 2  # radii are averaged as areas, since volumes would reward one long direction
 _UNBOUNDED_POWER = 0.1  # nearly the geometric mean, so that the bounded directions still count
-_RADIUS_WEIGHT_FOR_MODELS = 0.2  # a rig starts near rest, and lives by its setpoints
-_RADIUS_WEIGHT_WITH_SENSORS = 0.03  # most of its region is along states that never stray so far
 _PLANE_RAYS = 24  # evenly spaced, for two states
 _RANDOM_RAYS = 4  # each with its opposite, for more states
 
 # Penalties, as exponents: with 0.1, a factor of two is worth 7 % of the region's radius.
 _ROOM_PENALTY = 0.1  # on the room that the tube at rest leaves free
 _ROOM_PENALTY_WITH_SETPOINTS = 1.0  # that room is the range of setpoints
-_SHARE_PENALTY = 1.0  # on the part of the setpoints that is safe, for a model
-_SHARE_PENALTY_WITH_SENSORS = 6.0  # such a rig starts at rest, and learns less
-_STEP_WORK_PENALTY = 0.04  # on the entries of the tables that a step sweeps; more for a model
-_STEP_OVERHEAD = 1000  # the rest of a step costs as much as this many entries
+_STEP_OVERHEAD = 1000  # the rest of a step costs as much as this many entries of its tables
 _PRICE_PENALTY = 0.1  # on the gain's quadratic cost, over that of the LQR gain
-_TRAVEL_PENALTY = 0.15  # on the square of that logarithm for a step of the setpoint, with sensors
 _START_PENALTY = 3.0  # itself, for a tube that cannot start at an operating point on a limit
+
+
+class _Weights(NamedTuple):
+    """The weights in a trial's value that depend on how the plant is described.
+
+    Each is on the logarithm of its quantity. With 0, the quantity is not computed.
+    """
+
+    radius: float  # of the region from which it can start
+    share: float  # of the setpoints that is safe
+    step_work: float  # the entries of the tables that a step sweeps
+    travel: float  # the gain's excess cost for a step of the setpoint; this logarithm is squared
+
+
+# A model is of a rig, which starts near rest and lives by its setpoints. With sensors it learns
+# less, and most of its region is along states that never stray so far.
+_FOR_MATRICES = _Weights(radius=1.0, share=0.0, step_work=0.04, travel=0.0)
+_FOR_MODELS = _Weights(radius=0.2, share=1.0, step_work=0.08, travel=0.0)
+_FOR_SENSORS = _Weights(radius=0.03, share=6.0, step_work=0.12, travel=0.15)
+
+
+def _weights_for(plant: Plant) -> _Weights:
+    if plant.model is None:
+        return _FOR_MATRICES
+    return _FOR_MODELS if plant.Cy is None else _FOR_SENSORS
 
 
 class Reached(enum.IntEnum):
@@ -116,7 +137,8 @@ class Bench:
         is_fixed = problem.tube == "paper" and problem.K is not None
         self._has_no_rival = is_fixed and not problem.plant.delay
         best = None if problem.K is not None else gains.plain
-        self._prices = None if problem.plant.Cy is None else attempt(Prices, gains)
+        self._weights = _weights_for(problem.plant)
+        self._prices = attempt(Prices, gains) if self._weights.travel else None
         self._least_price = attempt(gains.price, best.K) if best else None
 
     def run(self, gain: Gain, recipe: Recipe, most_rows: int) -> Trial:
@@ -151,11 +173,10 @@ class Bench:
         before = certificate.analysis.work
         reached, value = self._rate(certificate)
         share = 1.0
-        if reached == Reached.CERTIFIED and scaled.plant.model is not None:
+        if reached == Reached.CERTIFIED and self._weights.share:
             self.effort.spent += SECONDS_PER_CERTIFICATE
             share = setpoint_share(certificate)
-            on_share = _SHARE_PENALTY if scaled.plant.Cy is None else _SHARE_PENALTY_WITH_SENSORS
-            value += on_share * np.log(share)
+            value += self._weights.share * np.log(share)
         self.effort.spent += (certificate.analysis.work - before) * SECONDS_PER_OPERATION
         return Trial(reached, value, gain, recipe, shape.label, certificate, share)
 
@@ -226,11 +247,8 @@ class Bench:
             return Reached.SHORT_OF_X0, analysis.reach(start - certificate.rest_z, 1.0, tracks)
         if self._has_no_rival:
             return Reached.CERTIFIED, 0.0
-        weight = 1.0 if scaled.plant.model is None else _RADIUS_WEIGHT_FOR_MODELS
-        weight = weight if scaled.plant.Cy is None else _RADIUS_WEIGHT_WITH_SENSORS
-        return Reached.CERTIFIED, weight * self._log_radius(certificate) - self._penalty(
-            certificate
-        )
+        reward = self._weights.radius * self._log_radius(certificate)
+        return Reached.CERTIFIED, reward - self._penalty(certificate)
 
     def _log_radius(self, certificate: Certificate) -> float:
         """Return the logarithm of the mean radius of the region from which it can start."""
@@ -252,18 +270,15 @@ class Bench:
         on_room = _ROOM_PENALTY_WITH_SETPOINTS if has_setpoints else _ROOM_PENALTY
         penalty = -on_room * np.log1p(-certificate.load)
         step_work = certificate.tables["coefficient"].size + _STEP_OVERHEAD
-        plant = self.scaled.plant
-        on_work = _STEP_WORK_PENALTY * (1 if plant.model is None else 2 if plant.Cy is None else 3)
-        penalty += on_work * np.log(step_work)
+        penalty += self._weights.step_work * np.log(step_work)
         if self.scaled.problem.x0 is None and not certificate.starts_at_op:
             penalty += _START_PENALTY
         if self._least_price:
             relative_price = self.gains.price(certificate.K[:, : self.scaled.n]) / self._least_price
             penalty += _PRICE_PENALTY * np.log(max(relative_price, 1))
         if self._prices:
-            penalty += (
-                _TRAVEL_PENALTY * self._prices.excess(certificate.K[:, : self.scaled.n])[1] ** 2
-            )
+            travel = self._prices.excess(certificate.K[:, : self.scaled.n])[1]
+            penalty += self._weights.travel * travel**2
         return float(penalty)
 
 
