@@ -8,7 +8,7 @@ import pytest
 from plant_cases import PAPER, without
 
 import sttmpc
-from sttmpc._design import blame, gains, lmi, trial
+from sttmpc._design import blame, gains, lmi, shapes, trial
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -135,6 +135,22 @@ def test_a_rating_of_nan_does_not_keep_the_lead(monkeypatch):
     monkeypatch.setattr(trial.Bench, "_rate", lambda *args: next(ratings, None) or real(*args))
     with pytest.raises(sttmpc.DesignError, match="too much noise"):
         sttmpc.design(**NOISY | {"w_max": 2})
+
+
+@pytest.mark.parametrize("Cy", [[1, 0], np.eye(2)], ids=["one sensor", "two sensors"])
+def test_the_last_resort_is_tried_however_much_the_sensors_stages_spent(monkeypatch, Cy):
+    real = trial.Bench.run
+
+    def only_the_modal_box_works(bench, gain, recipe, most_rows):
+        if recipe.kind == shapes.MODAL.kind:
+            return real(bench, gain, recipe, most_rows)
+        bench.effort.spent += 1000
+        return trial.Trial(trial.Reached.NO_SHAPE, -1.0, gain, recipe)
+
+    monkeypatch.setattr(trial.Bench, "run", only_the_modal_box_works)
+    lags = sttmpc.model(A=[[-1, 1], [0, -2]], B=[[0], [1]], dt=0.2, Cy=Cy, e_max=0.001)
+    d = sttmpc.design(lags, **LIMITS)
+    assert "box in the plant's modes" in repr(d) and not d.K.any()
 
 
 def test_a_failure_in_the_diagnosis_leaves_the_design_error(monkeypatch):

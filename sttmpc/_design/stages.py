@@ -224,11 +224,12 @@ STAGES = (
         allows_most_rows=True,
         needs_the_state=False,
     ),
+    # It is a single trial, so it runs whatever the others have spent.
     Stage(
         "last resort",
         _needs_a_last_resort,
         _modal_box,
-        share_to_find=1.5,
+        share_to_find=inf,
         share_to_improve=inf,
         needs_the_state=False,
     ),
