@@ -7,6 +7,7 @@ nav:
   - Tutorial: tutorial.md
   - Describing your plant: model.md
   - Real sensors: sensors.md
+  - When learning pays: learning.md
   - Designing for your plant: design.md
   - From a log to a model: data.md
   - Figures: plots.md
