@@ -18,14 +18,16 @@ from sttmpc._problem.plant import Plant
 from sttmpc._problem.problem import Problem, Start
 from sttmpc._runtime.controller import Controller, Status, core_of, new_controller
 from sttmpc._runtime.recorder import Recorder
+from sttmpc._runtime.references import as_preview
 from sttmpc._runtime.resets import MANY_RESETS, warn_of_resets
 from sttmpc._runtime.run import Run
 from sttmpc._runtime.signals import usual_groups
 from sttmpc._runtime.truth import Truth, model_width, physical_thetas
+from sttmpc._text import listed, printable
 
 
 class Experiment(NamedTuple):
-    """What is the same in every run."""
+    """What is the same in every run. With a preview, its rows may go on past the last step."""
 
     x0: Array
     u0: Array
@@ -101,9 +103,32 @@ def can_start(d: Design, experiment: Experiment) -> bool:
 
 def start_error(d: Design, experiment: Experiment) -> InfeasibleError:
     """Return the error for an experiment that cannot start."""
-    certified = unpack(d)
+    certified, plant, x0 = unpack(d), unpack(d).plant, experiment.x0
+    given, indices = experiment.first_measured(plant), plant.measured.measured_indices
+    names = [plant.names.in_text("d", j) for j in indices]
+    offsets = np.zeros(0) if given is None else given - plant.measured_op
+    for j in np.flatnonzero(np.abs(offsets) > certified.scaled.feedforward.most):
+        op, most = plant.measured_op[j], plant.measured.measured_max[j]
+        message = (
+            f"The controller cannot start: the first disturbance {names[j]} is "
+            f"{op + offsets[j]:g}, outside d_op +/- d_max = {op:g} +/- {most:g}."
+        )
+        return InfeasibleError(printable(message))
+    if offsets.any() and can_start(d, experiment._replace(disturbance=None)):
+        assert given is not None
+        values = " and ".join(f"{name} = {v:.4g}" for name, v in zip(names, given, strict=True))
+        message = (
+            f"The controller cannot start at x0 = {listed(x0)} under the first disturbance, "
+            f"{values}: not every limit can be kept for every plant and noise. It can under d_op = "
+            f"{listed(plant.measured_op)}. Give a disturbance that starts nearer to that, or an x0 "
+            "that suits this one."
+        )
+        return InfeasibleError(printable(message))
     tracks = certified.scaled.tracks or experiment.ref is not None
-    return explain_start(certified.certificate, experiment.x0, experiment.u0, tracks)
+    error = explain_start(certified.certificate, x0, experiment.u0, tracks)
+    if offsets.any():
+        return InfeasibleError(f"{error} This is for measured disturbances that start at d_op.")
+    return error
 
 
 def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, strict: bool) -> Run:
@@ -111,7 +136,9 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
     certified, ref = unpack(d), experiment.ref
     plant = certified.plant
     groups = ["simulation", *usual_groups(certified.problem)] + ["reference"] * (ref is not None)
-    groups += ["disturbances"] * (len(plant.d_max) > 0 and truth.function is None)
+    groups += ["disturbances"] * bool(
+        plant.measured.size if truth.function is not None else len(plant.d_max)
+    )
     groups += ["tracking"] * (certified.scaled.tracks or ref is not None)
     recorder = Recorder(d, experiment.steps, groups, 0 if ref is None else ref.shape[1])
     c = new_controller(d, seeds.excitation, experiment.u0, None)
@@ -128,12 +155,15 @@ def close_loop(d: Design, experiment: Experiment, truth: Truth, seeds: Seeds, st
         None if certified.problem.solver is None else _stepper(c),
         strict,
     )
-    if not has_started or (strict and not experiment.steps and not can_start(d, experiment)):
+    if not has_started:  # its first disturbance may have been drawn
+        raise start_error(d, experiment._replace(disturbance=recorder.arrays.get("disturbance")))
+    if strict and not experiment.steps and not can_start(d, experiment):
         raise start_error(d, experiment)
     if certified.problem.solver is None:  # else its steps have warned
         warn_of_resets(plant, min(c.resets, MANY_RESETS), stacklevel=4)
     if ref is not None:
-        recorder.arrays["ref"][:] = ref
+        recorder.arrays["ref"][:] = ref[: experiment.steps]
+    recorder.note_resets(c.resets)
     recorder.arrays["u0"] = experiment.u0.copy()
     _record_truth(recorder.arrays, plant, truth)
     return recorder.finish()
@@ -152,6 +182,11 @@ def _record_truth(arrays: dict[str, Array], plant: Plant, truth: Truth) -> None:
         arrays["true_parameters"] = np.broadcast_to(truth.values, (steps, truth.values.shape[1]))
     if "disturbance" in arrays:
         arrays["disturbance"] += plant.d_op
+    if (
+        "disturbance" in arrays and truth.function is not None
+    ):  # the others are inside that function
+        unmeasured = np.delete(np.arange(len(plant.d_op)), plant.measured.measured_indices)
+        arrays["disturbance"][:, unmeasured] = np.nan
 
 
 def _checked(function: Callable[[Array, Array], Any], n: int) -> Callable[[Array, Array], Array]:
@@ -165,4 +200,9 @@ def _checked(function: Callable[[Array, Array], Any], n: int) -> Callable[[Array
 
 
 def _stepper(c: Controller) -> Callable[[Array, Array | None, Array | None], Array]:
-    return lambda readings, ref, d: c.step(readings, ref=ref, d=d)
+    plant = unpack(c.design).plant
+
+    def step(readings: Array, ref: Array | None, d: Array | None) -> Array:
+        return c.step(readings, ref=None if ref is None else as_preview(plant, ref), d=d)
+
+    return step

@@ -1,4 +1,4 @@
-"""Signals that follow from a run's record: its outputs, its signals z, and how well it tracked."""
+"""Signals that follow from a run's record: its outputs, z, and how well it met the wishes."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ import numpy as np
 from sttmpc._checks import Array
 from sttmpc._design.result import unpack
 from sttmpc._model.learned import physical_values
+from sttmpc._problem.limits import HUGE
 from sttmpc._problem.plant import Outputs
+from sttmpc._text import counted
 
 if TYPE_CHECKING:
     from sttmpc._runtime.run import Run
 
 _BAND = 0.05  # of a reference's step, within which an output has settled
-_MOST_SHOWN = 6  # outputs
+_MOST_SHOWN = 6  # outputs, and soft limits
 
 
 def input_before(run: Run) -> Array:
@@ -44,6 +46,42 @@ def signals_z(run: Run) -> Array:
         values = values.clip(ranges.low, ranges.high)
     rows = plant.model._sampler(values).signals
     return np.asarray((rows @ np.hstack([run.x[:-1], run.u])[..., None])[..., 0])
+
+
+def soft_values(run: Run) -> Array:
+    """Return the soft limits in force at each step. One that is lifted is infinite."""
+    values = np.zeros((len(run.u), 0)) if run._soft is None else run._soft
+    return np.where(np.abs(values) < HUGE / 2, values, np.copysign(np.inf, values))
+
+
+def soft_signals(run: Run) -> list[Array]:
+    """Return the signal of each soft limit: for each state or, if it has inputs, each step."""
+    problem, z, signals = unpack(run.design).problem, None, []
+    for limit, row in zip(problem.soft, problem.soft.soft_rows, strict=True):
+        if limit.keyword[0] == "z":
+            z = signals_z(run) if z is None else z
+            signals.append(z[:, limit.entry])
+        elif limit.keyword[0] in "xu":
+            signals.append(getattr(run, limit.keyword[0])[:, limit.entry])
+        else:
+            signals.append(outputs_of(run, Outputs(*np.hsplit(row[None], [problem.plant.n])))[:, 0])
+    return signals
+
+
+def soft_lines(run: Run) -> list[str]:
+    """Describe the soft limits that were broken."""
+    problem, lines = unpack(run.design).problem, []
+    labels = problem.soft.labels(problem.plant)
+    for limit, label, signal, values in zip(
+        problem.soft, labels, soft_signals(run), soft_values(run).T, strict=True
+    ):
+        excess = limit.sign * (signal[: len(values)] - values)
+        if len(broken := excess[excess > 1e-9 * np.abs(values)]):
+            lines.append(
+                f"{label}: {'above' if limit.sign > 0 else 'below'} {limit.keyword} in "
+                f"{counted(len(broken), 'step')}, by up to {broken.max():.3g}"
+            )
+    return lines[:_MOST_SHOWN] + ["..."] * (len(lines) > _MOST_SHOWN)
 
 
 def tracking_lines(run: Run) -> list[str]:

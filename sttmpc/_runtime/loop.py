@@ -18,7 +18,8 @@ from sttmpc._design.result import unpack
 from sttmpc._runtime.arguments import check_readings
 from sttmpc._runtime.controller import Controller, core_of
 from sttmpc._runtime.loop_clock import Clock
-from sttmpc._runtime.loop_record import LoopRecord, reference_source
+from sttmpc._runtime.loop_record import LoopRecord
+from sttmpc._runtime.loop_sources import Sources, check_sources
 from sttmpc._runtime.run import Run, same_period
 from sttmpc._text import counted
 
@@ -40,6 +41,8 @@ def run_loop(
     safe: ArrayLike | None = None,
     keep: int | None = None,
     u0: ArrayLike | None = None,
+    d: ArrayLike | Callable[[], ArrayLike] | Callable[[int], ArrayLike] | None = None,
+    preview: bool = False,
 ) -> Run:
     """Call `write(c.step(read()))` once a period, on deadlines that do not drift.
 
@@ -64,7 +67,8 @@ def run_loop(
         By default the loop runs until it is interrupted.
     ref : array_like of shape (outputs,) or (steps, outputs), or function (step) -> reference
         One setpoint, or one for each step, counted from 0. Of the latter, one that is not finite
-        leaves the last good one in force, as does None from the function.
+        leaves the last good one in force, as does None from the function. The function may
+        return a preview, as `step` takes it.
     safe : array_like, shape (m,)
         The input to write however the loop ends. It may lie outside the design's limits.
     keep : int
@@ -72,11 +76,18 @@ def run_loop(
         100,000, up to 50 MB.
     u0 : array_like, shape (m,)
         The input that the plant has had until now. By default the last one that `c` knows of.
+    d : function () -> d or (step) -> d, or array_like of shape (measured,) or (steps, measured)
+        The model's measured disturbances, if it has any. The function is called after `read`.
+        Further rows of its result are a forecast, and NaN is a failed reading.
+    preview : bool
+        Whether the controller is shown the coming rows of the arrays `ref` and `d`. They may then
+        have more rows than `steps`.
 
     Returns
     -------
     Run
-        With `time`, `jitter` and `overruns`. For a model with `Cy`, its `x` is the estimate.
+        With `time`, `jitter` and `overruns`. For a model with `Cy`, its `x` is the estimate. Its
+        `disturbance` has the readings of `d`.
 
     Examples
     --------
@@ -101,7 +112,8 @@ def run_loop(
     steps = None if steps is None else check.whole("steps", steps, 0)
     if safe is not None:
         safe = check.vector("safe", safe, plant.m, spread=True)
-    references = reference_source(plant, ref, steps)
+    preview = check.flag("preview", preview)
+    sources = check_sources(unpack(c.design).problem, ref, d, steps, preview)
     record = LoopRecord(c, steps, keep, has_ref=ref is not None)
     if u0 is not None:
         core.hold(plant.check_u0(u0), _LONG, False)
@@ -110,7 +122,7 @@ def run_loop(
     error: BaseException | None = None
     with _exit_on_termination():
         try:
-            loop.run(steps, references)
+            loop.run(steps, sources)
         except BaseException as caught:
             error = caught
         finally:
@@ -152,15 +164,15 @@ class _Loop:
         self.in_real_time = same_period(c.design, period)
         self.clock = Clock(period)
 
-    def run(self, steps: int | None, references: Callable[[int], Array | None]) -> None:
+    def run(self, steps: int | None, sources: Sources) -> None:
         record, clock, core = self.record, self.clock, self.core
         core.hold(
             None, self._periods_since_last_loop() if self.in_real_time else 0, not self.in_real_time
         )
         _clocks[self.c] = clock
         while steps is None or record.written < steps:
-            x = self._measure()
-            self.write(record.step(x, references(record.written)))
+            x, d = self._measure(), sources.d(record.written)
+            self.write(record.step(x, sources.ref(record.written), d))
             record.written += 1
             clock.advance()
         try:

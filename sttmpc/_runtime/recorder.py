@@ -35,6 +35,10 @@ class Recorder:
         """Return the arrays of the signals from these sources."""
         return {s.name: self.arrays[s.name] for s in self.signals if s.source in sources}
 
+    def note_resets(self, count: int) -> None:
+        if count:
+            self.arrays["resets"] = np.array([count], float)
+
     def finish(self, **numbers: Any) -> Run:
         return run_from(self.design, self.arrays, **numbers)
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._problem.plant import Plant
@@ -25,8 +27,25 @@ def preview_rows(plant: Plant, name: str, value: Any) -> int:
     return 0 if is_column else shape[0]
 
 
+def as_preview(plant: Plant, rows: Array) -> Array:
+    """Repeat the last row where a step would take a column of them for a single reference."""
+    is_ambiguous = len(rows) > 1 and any(goal.size == len(rows) for goal in plant.goals)
+    return np.vstack([rows, rows[-1]]) if is_ambiguous and rows.shape[1:] == (1,) else rows
+
+
+def covers(rows: int, steps: int | None, preview: bool) -> bool:
+    """Say whether there is a row for each step. A preview can show further ones."""
+    return steps is None or rows == steps or (preview and rows > steps)
+
+
 def reference_table(
-    plant: Plant, ref: Any, steps: int | None, *, finite: bool = True, name: str = "ref"
+    plant: Plant,
+    ref: Any,
+    steps: int | None,
+    *,
+    finite: bool = True,
+    name: str = "ref",
+    preview: bool = False,
 ) -> Array:
     """Return one row, or one for each of `steps`, where None is any number.
 
@@ -39,7 +58,7 @@ def reference_table(
         return check.array(name, ref).reshape(1, count)
     for size in sizes:
         rows = (count, 1) if is_flat and size == 1 else shape
-        if rows[1:] == (size,) and steps in (None, rows[0]):
+        if rows[1:] == (size,) and covers(rows[0], steps, preview):
             return check.array(name, ref, finite=finite).reshape(rows)
     what = "state" if plant.outputs.is_state else "output"
     check.refuse_shape(

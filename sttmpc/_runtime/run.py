@@ -15,7 +15,8 @@ from sttmpc._design.result import Design, unpack
 from sttmpc._model.learned import Estimate, estimates
 from sttmpc._problem.volume import volume_fractions
 from sttmpc._runtime.controller import STATUSES, Status
-from sttmpc._runtime.derived import tracking_lines
+from sttmpc._runtime.derived import soft_lines, tracking_lines
+from sttmpc._runtime.resets import MANY_RESETS, resets_advice
 from sttmpc._runtime.signals import SIGNALS, Signals
 from sttmpc._runtime.verdict import judge_fields
 from sttmpc._text import counted, summary
@@ -35,7 +36,8 @@ class Run(Signals):
     state, state_min, state_max : ndarray of shape (steps + 1, n), or None
         With `Cy` or `e_max`: the controller's estimate of x, and its bounds.
     disturbance : ndarray of shape (steps, disturbances), or None
-        From the simulation of a model with E.
+        From the simulation of a model with E. From `run_loop`, the readings of those that are
+        measured; NaN stands for the others, and for a missing reading.
     theta, theta_min, theta_max : ndarray, shape (steps + 1, p)
         Row k holds what is known after k transitions.
     step_time : ndarray, shape (steps,)
@@ -103,6 +105,9 @@ class Run(Signals):
             "limits": broken if self.violations else "kept",
             "cost": f"{np.nansum(self.cost):.6g}",
         }
+        if self._soft is not None:
+            with np.errstate(all="ignore"):
+                lines["soft"] = "\n".join(soft_lines(self)) or "kept"
         if self.ref is not None:
             with np.errstate(all="ignore"):
                 lines["tracking"] = "\n".join(tracking_lines(self)) or "no readings"
@@ -116,6 +121,11 @@ class Run(Signals):
             scaled = unpack(self.design).scaled
             last = volume_fractions(scaled, self.theta_min[-1:], self.theta_max[-1:])
             lines["theta set"] = f"{100 * last[0]:.3g} % of the prior's volume"
+        if self._resets is not None:
+            resets = int(self._resets[0])
+            lines["resets"] = f"learning began anew {counted(resets, 'time')}"
+            if resets >= MANY_RESETS:
+                lines["resets"] += f"\n{resets_advice(unpack(self.design).plant)}."
         lines["step time"] = _durations(self.step_time)
         if self.period is not None and self.jitter is not None:
             lines["period"] = f"{self.period:g} s, {counted(self.overruns or 0, 'overrun')}"

@@ -44,6 +44,7 @@ def lengths(certified: Certified, steps: int, ref_size: int = 0) -> dict[str, in
     """Return the length of each axis, for a run of so many steps."""
     plant = certified.plant
     return {
+        "one": 1,
         "steps": steps,
         "samples": steps + 1,
         "planned": min(steps, PLANNED),
@@ -90,7 +91,13 @@ class Signals:
     )
     u: Array = _signal("steps m", in_csv=True, plotted=True, steady="u_steady", symbol="u")
     disturbance: Array | None = _signal(
-        "steps d", "disturbances", source="loop", in_csv=True, plotted=True, symbol="d"
+        "steps d",
+        "disturbances",
+        source="loop",
+        finite=False,
+        in_csv=True,
+        plotted=True,
+        symbol="d",
     )
     y: Array | None = _signal(
         "samples readings", "readings", source="loop", finite=False, in_csv=True
@@ -111,6 +118,8 @@ class Signals:
     # The soft limits in force, and what the controller took the measured disturbances to be.
     _soft: Array | None = _signal("steps soft", "soft")
     _measured: Array | None = _signal("steps measured", "measured")
+    # How often learning began anew, if it did.
+    _resets: Array | None = _signal("one", "resets", source="python")
     # The input before the first step, unless the record begins later.
     _u0: Array | None = _signal("m", "start", source="python")
     # For drawing tubes: the first steps' plans, and the excitation's levels.

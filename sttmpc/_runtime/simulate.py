@@ -18,7 +18,7 @@ from sttmpc._problem.prior import size_vector
 from sttmpc._problem.problem import Problem
 from sttmpc._runtime.closed_loop import Experiment, Seeds, can_start, close_loop
 from sttmpc._runtime.controller import check_seed
-from sttmpc._runtime.references import reference_table
+from sttmpc._runtime.references import covers, reference_table
 from sttmpc._runtime.run import Run
 from sttmpc._runtime.truth import Truth, affine_models, physical_models
 
@@ -30,6 +30,7 @@ def feasible(
     u0: ArrayLike | None = None,
     ref: ArrayLike | None = None,
     x0_error: ArrayLike | None = None,
+    disturbance: ArrayLike | None = None,
 ) -> bool:
     """Say whether the controller can start at x with its guarantee.
 
@@ -46,6 +47,8 @@ def feasible(
         The first step's reference. No reference costs a start, and one may gain some.
     x0_error : array_like, shape (n,)
         The controller is told that the state lies this near to x. By default the design's.
+    disturbance : array_like, shape (disturbances,) or (measured,)
+        The model's d at the first step, of which only the measured ones count. By default `d_op`.
 
     Returns
     -------
@@ -61,7 +64,10 @@ def feasible(
     plant = unpack(d).plant
     first = None if ref is None else reference_table(plant, ref, None)
     experiment = Experiment(check.vector("x", x, plant.n), plant.check_u0(u0), 1, first)
-    return can_start(d, experiment._replace(x0_error=check_x0_error(plant, x0_error)))
+    experiment = experiment._replace(
+        x0_error=check_x0_error(plant, x0_error), disturbance=_first_disturbance(plant, disturbance)
+    )
+    return can_start(d, experiment)
 
 
 def simulate(
@@ -118,7 +124,8 @@ def simulate(
         The controller is told that the state lies this near to `x0`. By default it keeps its
         design's `x0` and `x0_error` if the start lies within them, and else has that error.
     preview : bool
-        Whether the controller is shown the coming `ref`, `soft` and measured disturbances.
+        Whether the controller is shown the coming `ref`, `soft` and measured disturbances. They
+        may then have more rows than `steps`.
     soft : dict
         Values for the design's soft limits: for each key, one value or a row for each step.
 
@@ -143,17 +150,19 @@ def simulate(
     start = check.vector("x0", x0, known.n)
     steps = check.whole("steps", steps, 0)
     seed = check_seed(seed)
-    references = None if ref is None else reference_table(known, ref, steps)
+    preview = check.flag("preview", preview)
+    references = None if ref is None else reference_table(known, ref, steps, preview=preview)
     experiment = Experiment(
         start, known.check_u0(u0), steps, references, _noise(known, noise, steps)
     )
     experiment = experiment._replace(
         x0_error=check_x0_error(known, x0_error),
-        preview=check.flag("preview", preview),
-        soft=None if soft is None else check_soft_values(unpack(d).problem, soft, steps),
+        preview=preview,
+        soft=check_soft_values(unpack(d).problem, soft, steps, preview),
     )
     if disturbance is not None or noise is not None or callable(plant):
-        experiment = experiment._replace(disturbance=check_disturbance(known, disturbance, steps))
+        given = check_disturbance(known, disturbance, steps, preview)
+        experiment = experiment._replace(disturbance=given)
     truth = _truth(known, steps, theta, plant, parameters)
     if truth.function is not None and disturbance is not None and not known.measured.size:
         raise ValueError("A function for plant has no E. Add the disturbance inside it.")
@@ -164,12 +173,14 @@ def check_x0_error(plant: Plant, value: Any) -> Array | None:
     return None if value is None else size_vector("x0_error", value, plant.n)
 
 
-def check_soft_values(problem: Problem, soft: Any, steps: int) -> Array | None:
+def check_soft_values(problem: Problem, soft: Any, steps: int, preview: bool) -> Array | None:
     """Return the soft limits' values as one row, or one for each step."""
+    if soft is None:
+        return None
     if not isinstance(soft, Mapping):
         raise TypeError(f"soft must map limits to values, but got {type(soft).__name__}.")
-    values = problem.soft.moved(soft, steps + 2)
-    if len(values) not in (1, steps):
+    values = problem.soft.moved(soft, steps + problem.N + 1)
+    if len(values) != 1 and not covers(len(values), steps, preview):
         raise ValueError(
             f"soft needs one value for each limit, or a row for each of {steps:,} steps."
         )
@@ -177,7 +188,7 @@ def check_soft_values(problem: Problem, soft: Any, steps: int) -> Array | None:
     return np.where(np.isnan(values), designed, values).clip(-HUGE, HUGE) if designed else None
 
 
-def check_disturbance(plant: Plant, value: Any, steps: int) -> Array | None:
+def check_disturbance(plant: Plant, value: Any, steps: int, preview: bool) -> Array | None:
     """Return d - d_op as one row, or one for each step. None stands for d_op."""
     size = len(plant.d_max)
     if not size:
@@ -189,7 +200,20 @@ def check_disturbance(plant: Plant, value: Any, steps: int) -> Array | None:
     if value is None or math.prod(check.shape("disturbance", value)) in (1, size):
         d = plant.d_op if value is None else check.vector("disturbance", value, size, spread=True)
         return np.asarray(d - plant.d_op)[None]
-    return check.matrix("disturbance", value, steps, size) - plant.d_op
+    shape = check.shape("disturbance", value)
+    has_rows = len(shape) == 2 or size == 1
+    rows = shape[0] if has_rows and covers(shape[0], steps, preview) else steps
+    return check.matrix("disturbance", value, rows, size) - plant.d_op
+
+
+def _first_disturbance(plant: Plant, value: Any) -> Array | None:
+    """Return d - d_op as one row, from all disturbances or from the measured ones."""
+    size, measured = len(plant.d_op), plant.measured.measured_indices
+    if value is None or math.prod(check.shape("disturbance", value)) != len(measured) or not size:
+        return check_disturbance(plant, value, 1, preview=True)
+    row = np.zeros((1, size))
+    row[0, measured] = check.vector("disturbance", value, len(measured)) - plant.measured_op
+    return row
 
 
 def refuse_rival_truths(plant: Plant, /, **given: Any) -> None:

@@ -36,6 +36,8 @@ def to_control(
 ) -> Any:
     """Return the controller as a discrete-time python-control I/O system, from readings to u.
 
+    A model's measured disturbances are its last inputs.
+
     Its one state is a label for all that it has seen. Start it at 0 for a controller that knows
     only the prior, or at a value from an earlier response to go on from there. However often
     python-control evaluates the block, it learns from each transition once.
@@ -47,15 +49,15 @@ def to_control(
     seed : int
         For the excitation, as in `controller`. All simulations of one block share it.
     ref : bool
-        Whether the reference is an input too, after them. If a system went straight to `design`,
-        it is for the whole state, unless `inputs` has a name for each of the system's outputs.
+        Whether the reference is an input too, after the readings. If a system went straight to
+        `design`, it is for the whole state, unless `inputs` has a name for each of its outputs.
     x0, x0_error : array_like, shape (n,)
         What is known of the plant's first state, as in `controller`.
     u0 : array_like, shape (m,)
         The input before the first step, as in `controller`.
     inputs, outputs : list of str
         Names for the signals. By default those given to `model`, and else x[0], x[1], … (with `Cy`,
-        y[0], …), then ref[0], …; and u[0], ….
+        y[0], …), then ref[0], …, then d[0], …; and u[0], ….
     name : str
         The system's name.
 
@@ -95,7 +97,7 @@ def to_control(
         else plant.outputs
     )
     if isinstance(inputs, list | tuple):
-        goal = plant.goal_for(len(inputs) - plant.readings)
+        goal = plant.goal_for(len(inputs) - plant.readings - plant.measured.size)
     names = Names() if plant.model is None else plant.names
     readings = [names.label("x", i) for i in range(plant.readings)]
     if plant.Cy is not None:
@@ -103,11 +105,12 @@ def to_control(
     labels = (plant.output_label(goal, k) for k in range(goal.size))
     is_named = names.state_names or names.output_names
     references = [f"ref {label}" if is_named else f"ref[{k}]" for k, label in enumerate(labels)]
+    measured = [names.disturbance(j) for j in plant.measured.measured_indices]
     # Plain functions, which copies of the system share, so that its states hold for them too.
     return control.nlsys(
         lambda t, state, signals, params: [histories.extend(state[0], signals)],
         lambda t, state, signals, params: histories.output(state[0], signals),
-        inputs=_labels("inputs", inputs, readings + (references if ref else [])),
+        inputs=_labels("inputs", inputs, readings + (references if ref else []) + measured),
         outputs=_labels("outputs", outputs, [names.label("u", j) for j in range(plant.m)]),
         states=["history"],
         dt=d.dt or True,
@@ -173,11 +176,12 @@ class _Histories:
         else:
             self._snapshots.move_to_end(step)
             c = self._snapshots[step][0]
-        n = unpack(c.design).plant.readings
+        plant = unpack(c.design).plant
         for step in reversed(pending):
             signals = np.frombuffer(step[1])
+            y, ref, d = np.split(signals, [plant.readings, len(signals) - plant.measured.size])
             c = Controller(c.design, core_of(c).copy())
-            u = c.step(signals[:n], ref=signals[n:] if len(signals) > n else None)
+            u = c.step(y, ref=ref if len(ref) else None, d=d if len(d) else None)
             self._snapshots[step] = c, u
             if len(self._snapshots) > _SNAPSHOTS:
                 self._snapshots.popitem(last=False)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -14,14 +16,21 @@ from sttmpc._problem.plant import Plant
 from sttmpc._runtime.closed_loop import Experiment, can_start, start_error
 from sttmpc._runtime.controller import check_seed
 from sttmpc._runtime.references import reference_table
-from sttmpc._runtime.simulate import check_disturbance, check_x0_error, refuse_rival_truths
+from sttmpc._runtime.simulate import (
+    check_disturbance,
+    check_soft_values,
+    check_x0_error,
+    refuse_rival_truths,
+)
 from sttmpc._study.job import make_job
 from sttmpc._study.population import Population
 from sttmpc._study.result import Study, make_study
 from sttmpc._study.tally import Tally
+from sttmpc._text import listed
 
 MOST_RUNS = 100_000_000
 MOST_STEPS = 10_000_000
+_MOST_CORNERS = 64  # of the measured disturbances' box, from which the start is tried
 
 
 def montecarlo(
@@ -38,6 +47,8 @@ def montecarlo(
     parameters: Mapping[str, float] | None = None,
     disturbance: ArrayLike | None = None,
     x0_error: ArrayLike | None = None,
+    preview: bool = False,
+    soft: Mapping[str, Any] | None = None,
     compare: bool = False,
     progress: bool = True,
 ) -> Study:
@@ -66,11 +77,16 @@ def montecarlo(
         The input before each run's first step. By default `u_op`.
     parameters : dict
         For a design from `model`: name → the true value in every run. Each run draws the others
-        uniformly from their ranges, and runs on the model itself.
+        uniformly from their ranges, and runs on the model itself. They stay constant in a run,
+        whatever the model's `drift`.
     disturbance : array_like, shape (disturbances,) or (steps, disturbances)
         The model's d in every run. By default each run has its own.
     x0_error : array_like, shape (n,)
         What the controller is told of its start, as in `simulate`.
+    preview : bool
+        Whether the controller is shown the coming `ref`, `soft` and measured disturbances.
+    soft : dict
+        Values for the design's soft limits: for each key, one value or a row for each step.
     compare : bool
         Whether to repeat each run, on the same noise, with two controllers that have the same `K`
         and `T` and no excitation: one does not learn, and one knows θ. This gives the regret.
@@ -103,26 +119,50 @@ def montecarlo(
     seed = check_seed(seed)
     executor = check_executor(executor)
     compare, progress = check.flag("compare", compare), check.flag("progress", progress)
-    given_d = None if disturbance is None else check_disturbance(plant, disturbance, steps)
+    preview = check.flag("preview", preview)
+    given_d = None if disturbance is None else check_disturbance(plant, disturbance, steps, preview)
     population, is_outside = _population(plant, theta, parameters, given_d)
     if compare and is_outside:
         raise ValueError(
             "theta is outside the prior, where no controller with this K and T is certified, so "
             "there is none to compare with. Move theta inside, or leave compare out."
         )
-    references = None if ref is None else reference_table(plant, ref, steps)
+    references = None if ref is None else reference_table(plant, ref, steps, preview=preview)
     if references is not None and (references == references[0]).all():
         references = references[:1].copy()
     experiment = Experiment(start, plant.check_u0(u0), steps, references, disturbance=given_d)
-    experiment = experiment._replace(x0_error=check_x0_error(plant, x0_error))
-    if not can_start(d, experiment):  # the first step is the same in every run
+    experiment = experiment._replace(
+        x0_error=check_x0_error(plant, x0_error),
+        preview=preview,
+        soft=check_soft_values(unpack(d).problem, soft, steps, preview),
+    )
+    if not can_start(d, experiment):
         raise start_error(d, experiment)
+    if given_d is None and plant.measured.size:
+        _warn_of_drawn_starts(d, experiment)
 
     job = make_job(unpack(d), experiment, population, seed=seed, compare=compare)
     tally = Tally(job, runs)
     run_batches(job, runs, _batch_size(d, steps, runs), executor, progress, tally.add)
     tally.lost |= is_outside
     return make_study(d, experiment, job, tally)
+
+
+def _warn_of_drawn_starts(d: Design, experiment: Experiment) -> None:
+    """Each run draws its first disturbance, and not all may leave a robust plan."""
+    plant, first = unpack(d).plant, np.zeros((1, len(unpack(d).plant.d_max)))
+    measured = plant.measured
+    for signs in islice(product((-1, 1), repeat=measured.size), _MOST_CORNERS):
+        first[0, measured.measured_indices] = corner = measured.measured_max * signs
+        if not can_start(d, experiment._replace(disturbance=first)):
+            warnings.warn(
+                "Each run draws its own disturbance, and the controller cannot start at x0 where "
+                f"the measured ones are {listed(plant.measured_op + corner)}. Such runs begin "
+                "relaxed, without the guarantee. Give disturbance, or another x0.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+            return
 
 
 def _population(plant: Plant, theta: Any, parameters: Any, d: Any) -> tuple[Population, bool]:
