@@ -4,6 +4,7 @@ import ctypes
 from ctypes import c_char_p, c_int, c_size_t, c_uint64, c_void_p
 
 import numpy as np
+from native_cases import rows
 
 from sttmpc._design.result import unpack
 from sttmpc._export.data import exported_fields
@@ -20,6 +21,7 @@ SIGNATURES = {
     **dict.fromkeys(
         ["states", "readings", "inputs", "outputs", "parameters", "last_status"], (c_int, c_void_p)
     ),
+    **dict.fromkeys(["measured_disturbances", "soft_limits"], (c_int, c_void_p)),
     "knowledge": (None, *[c_void_p] * 4),
     "state": (None, *[c_void_p] * 4),
     "resets": (c_uint64, c_void_p),
@@ -60,7 +62,8 @@ class Options(ctypes.Structure):
 class Signals(ctypes.Structure):
     _fields_ = (
         *(("size", c_size_t), ("y", c_void_p), ("u_applied", c_void_p)),
-        *(("ref", c_void_p), ("ref_size", c_int)),
+        *(("ref", c_void_p), ("ref_size", c_int), ("ref_rows", c_int)),
+        *(("d", c_void_p), ("d_rows", c_int), ("soft", c_void_p), ("soft_rows", c_int)),
     )
 
 
@@ -109,7 +112,13 @@ class CController:
         """Return the input and the status for the arguments of a recorded step."""
         u = np.empty(self.call("inputs"))
         self.call("limit_iterations", step.iterations)
-        return u, self.call("step", step.x, step.u_applied, step.ref, u)
+        if step.d is None:
+            return u, self.call("step", step.x, step.u_applied, step.ref, u)
+        tables = {"ref": step.ref, "d": step.d, "soft": step.soft}
+        counts = {f"{name}_rows": rows(table) for name, table in tables.items()}
+        return self.step_with(
+            sized(Signals, y=step.x, u_applied=step.u_applied, **tables, **counts)
+        )
 
     def step_with(self, signals):
         u = np.empty(self.call("inputs"))

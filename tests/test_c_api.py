@@ -61,7 +61,7 @@ def test_every_reading_of_the_c_controller_is_pythons(library, name):
     assert c.call("outputs") == len(python.steady_state.y)
     for step in record(d, 300, SEED):
         python._core.configure(SEED, step.iterations)
-        python.step(step.x, u_applied=step.u_applied, ref=step.ref)
+        step.make(python)
         u, status = c.play(step)
         assert STATUSES[status] == STATUSES[c.call("last_status")] == step.status
         assert c.call("resets") == step.resets
@@ -165,8 +165,20 @@ def test_signals_from_an_older_or_a_newer_header(library):
     assert plain != tracking
     assert step(sized(Signals, y=x, ref=ref, size=Signals.ref.offset)) == plain
     assert step(sized(Signals, y=x, ref=ref, ref_size=1)) == plain
+    preview = np.array([ref, -ref])
+    assert step(sized(Signals, y=x, ref=preview, ref_rows=2)) != tracking
+    # A struct that ends with ref_size has padding, with any bytes, in the place of ref_rows.
+    assert step(sized(Signals, y=x, ref=preview, ref_rows=2, size=Signals.d.offset)) == tracking
     assert step(sized(Newer, y=x, ref=ref)) == tracking
     assert step(sized(Newer, y=x, later=x))[1] == "bad_measurement"
+
+
+def test_a_step_without_its_measured_disturbances_has_no_guarantee(library):
+    c, y, u = fresh(library, "changing"), np.zeros(1), np.empty(1)
+    assert [c.call("measured_disturbances"), c.call("soft_limits")] == [2, 2]
+    assert STATUSES[c.step_with(sized(Signals, y=y, d=np.array([5.0, -1])))[1]] == "optimal"
+    assert STATUSES[c.call("step", y, None, None, u)] == "bad_measurement"
+    assert -0.3 <= u[0] <= 1
 
 
 def test_a_system_takes_references_of_both_lengths_and_counts_outliers(library):

@@ -86,6 +86,17 @@ def test_every_argument_and_status_passes_through(one_step, function):
     assert one_step.sizes(sttmpc.controller(design("bias"))) == (2, 1, 1)
 
 
+def test_previews_forecasts_and_soft_limits_pass_through(one_step):
+    d, u = design("changing"), np.empty(1)
+    c = sttmpc.controller(d, 0)
+    for step in record(d, 300, 0):
+        c._core.configure(0, step.iterations)
+        code = one_step.step_with_rows(c, step.x, step.u_applied, step.ref, step.d, step.soft, u)
+        assert (STATUSES[code], u) == (step.status, step.u)
+    assert one_step.further_sizes(c) == (2, 2)
+    assert one_step.further_sizes(sttmpc.controller(design("paper"))) == (0, 0)
+
+
 def test_a_module_built_for_the_first_handle_still_steps():
     pointers = [ctypes.c_void_p] * 5
 

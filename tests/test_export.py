@@ -40,6 +40,18 @@ def test_the_folders_name_has_no_effect_on_the_files(tmp_path, name):
     assert contents(sttmpc.export(D, str(tmp_path / name))) == contents(plain)
 
 
+def test_the_header_lists_the_measured_disturbances_and_soft_limits_as_text(tmp_path):
+    header = (sttmpc.export(design("changing"), tmp_path) / "sttmpc_design.h").read_text("utf-8")
+    assert re.findall(r"^ \*   (.*)", header, re.MULTILINE) == [
+        'd[0]  "* / d / * / °C"',
+        'd[1]  "? ?/"',
+        'soft[0]  "%{seed} \\" >= -0.2 (u_min)',
+        'soft[1]  "x[0]" <= 1 (y_max)',
+    ]
+    for name, count in ("MEASURED_DISTURBANCES", 2), ("SOFT_LIMITS", 2), ("HORIZON", 6):
+        assert f"#define STTMPC_{name} {count}\n" in header
+
+
 def test_exporting_again_gives_a_fresh_export_and_keeps_the_users_own_files(tmp_path):
     folder = sttmpc.export(D, tmp_path / "again")
     (folder / "core" / "mine.cpp").write_text("mine")

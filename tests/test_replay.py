@@ -1,5 +1,6 @@
 """The exported program gives Python's inputs, on either set of vector instructions."""
 
+import re
 import select
 import subprocess
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from native_builds import SEED, built_export, link, run
 from native_cases import KEYWORDS, design, record
+from physics import rig_case
 
 import sttmpc
 from sttmpc._design.result import unpack
@@ -28,10 +30,18 @@ def case(request, tmp_path_factory, replay):
     return d, replay if request.param == "paper" else link(tmp_path_factory, d, "replay.c")
 
 
+def lines_of(step):
+    """Yield the words and the numbers that tell replay of a step."""
+    ref, d = (np.zeros((1, 0)) if a is None else np.atleast_2d(a) for a in (step.ref, step.d))
+    for word, rows in ("preview", ref[1:]), ("forecast", d[1:]), ("soft", step.soft):
+        if rows is not None and len(rows):
+            yield word, *rows.ravel()
+    yield *step.x, *d[0], *ref[0]
+
+
 def replayed(program, tape, **env):
     """Return the program's inputs. Its statuses must be the tape's."""
-    rows = [[*step.x, *(() if step.ref is None else step.ref)] for step in tape]
-    text = "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    text = "".join(" ".join(map(str, line)) + "\n" for step in tape for line in lines_of(step))
     lines = run(program, "--status", input=text, env=env).splitlines()
     table = np.array([line.split() for line in lines])
     assert table[:, -1].tolist() == [step.status for step in tape]
@@ -59,6 +69,24 @@ def test_the_portable_path_agrees_with_avx2(case):
     assert (portable != avx2).any()  # so both paths ran
 
 
+@pytest.mark.slow
+def test_the_building_replays_and_its_readme_has_a_line_that_works(tmp_path_factory):
+    rig = rig_case("building", sensors=True)
+    model = sttmpc.model(**rig["model"] | {"d_measured": True})
+    d = sttmpc.design(model, **rig["design"], x0=rig["x0"])
+    program = link(tmp_path_factory, d, "replay.c")
+    outside = 5 + 6 * np.sin(2 * np.pi * np.arange(96) / 96)
+    y = sttmpc.simulate(d, rig["x0"], 96, ref=22, disturbance=outside, seed=0).y[:-1, 0]
+    c = sttmpc.controller(d, SEED)
+    expected = [c.step(reading, d=now, ref=22)[0] for reading, now in zip(y, outside, strict=True)]
+    text = "".join(f"{reading} {now} 22\n" for reading, now in zip(y, outside, strict=True))
+    assert [*map(float, run(program, input=text).split())] == pytest.approx(expected, abs=1e-9)
+    line = re.search(r'echo "(.*)"', (program.parent / "README.md").read_text("utf-8"))[1]
+    assert run(program, "--status", input=line).split()[1] == "optimal"
+    done = subprocess.run([program], input="21\n", capture_output=True, text=True)
+    assert "it needs 2 (the readings and the measured disturbances)" in done.stderr
+
+
 def test_each_state_is_answered_before_the_next_is_sent(replay):
     states, inputs = [(6, 3), (2, -0.5), (0.1, 0.1)], []
     with subprocess.Popen([replay], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as p:
@@ -83,6 +111,9 @@ def test_the_usual_ways_to_write_a_table_are_read_alike(replay):
         ("1 2 3", "has 3 numbers"),
         pytest.param("1 " * 999, "has 999 numbers", id="many"),
         ("x1,x2", "holds 'x1', which is not a number"),
+        ("preview 1 2 3", "has 3 numbers after 'preview'; it needs one or more rows of 2"),
+        ("forecast 1", "begins with 'forecast', but the design has no use for it"),
+        ("softly 1", "holds 'softly'"),
         ("1-2", "holds '1-2'"),
         ("1;2", "holds '1;2'"),
         ("%s%n 1", "holds '%s%n'"),

@@ -1,6 +1,7 @@
 // Callers' structs that can grow. Each begins with its size, and a zero leaves a member out.
 #pragma once
 
+#include <cstddef>
 #include <cstring>
 
 #include "c_api/sttmpc.h"
@@ -24,6 +25,8 @@ bool read_sized(const Struct* given, Struct& known) {
 inline Step to_step(const sttmpc_signals& given) {
   sttmpc_signals known;
   if (!read_sized(&given, known)) return {};
+  // In a struct that ends with ref_size, the padding lies where ref_rows is now.
+  if (given.size <= offsetof(sttmpc_signals, d)) known.ref_rows = 0;
   const auto rows = [](int count) { return std::max(count, 1); };
   return {known.y, known.u_applied,    known.ref,  known.ref_size,       rows(known.ref_rows),
           known.d, rows(known.d_rows), known.soft, rows(known.soft_rows)};

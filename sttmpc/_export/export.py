@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sttmpc._design.result import Design, unpack
 from sttmpc._export.folder import write_folder
+from sttmpc._export.listings import listings
 from sttmpc._export.sources import core_files
 from sttmpc._runtime.controller import check_seed
 
@@ -69,7 +70,9 @@ def export(
     start = unpack(d).problem.check_start(x0, x0_error)
     target = _check_folder(folder)
     core = {f"core/{name}": content for name, content in core_files().items()}
+    readings = plant.sensors.C @ (plant.x_op if start is None else start.x)
     blanks = {
+        **listings(unpack(d).problem),
         **as_c(exported_fields(unpack(d), plant.check_u0(u0), start)),
         "seed": check_seed(seed),
         "states": plant.n,
@@ -77,12 +80,13 @@ def export(
         "inputs": plant.m,
         "outputs": plant.outputs.size,
         "other_ref_size": plant.goals[0].size,
+        "measured": plant.measured.size,
+        "soft": len(unpack(d).problem.soft),
+        "horizon": d.N,
         "parameters": len(d.theta0),
         "sources": "\n  ".join(name for name in core if name.endswith(".cpp")),
         "summary": repr(d).replace("\n", "\n    "),
-        "state": " ".join(
-            map(repr, (plant.sensors.C @ (plant.x_op if start is None else start.x)).tolist())
-        ),
+        "first_line": " ".join(map(repr, [*readings.tolist(), *plant.measured_op.tolist()])),
         "period": "" if d.dt is None else f"Step once every {d.dt:g} s. ",
     }
     files = {**core, "replay.c": (_TEMPLATE / "replay.c").read_bytes()}

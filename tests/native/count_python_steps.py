@@ -15,12 +15,13 @@ heap_calls = ctypes.c_long.in_dll(process, "heap_calls")
 
 def allocations(d, seed, tape, out):
     c, heap_calls.value = sttmpc.controller(d, seed), 0
-    for iterations, x, u_applied, ref, _, status, _ in tape:
-        c._core.configure(seed, iterations)
+    for step in tape:
+        c._core.configure(seed, step.iterations)
+        step.move_soft(c)
         counting.value = 1
-        c.step(x, u_applied=u_applied, ref=ref, out=out)
+        c.step(step.x, u_applied=step.u_applied, ref=step.ref, d=step.d, out=out)
         counting.value = 0
-        assert c.status == status
+        assert c.status == step.status
     return heap_calls.value
 
 

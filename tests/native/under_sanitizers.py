@@ -80,6 +80,10 @@ def simulations():
     by_function = sttmpc.simulate(d, plant=lambda x, u: x / 2, **options)
     assert study.violations.sum() == study.run(3).violations == 0
     assert loop.violations == by_function.violations == 0
+    ramp = np.linspace(0, 1, 30)
+    options = {"x0": [0, 0], "steps": 30, "ref": ramp, "soft": {"y_max": 1 - ramp}, "preview": True}
+    study = sttmpc.montecarlo(native_cases.design("changing"), runs=2, compare=True, **options)
+    assert study.violations.sum() == study.run(1).violations == 0
 
 
 def numerics():

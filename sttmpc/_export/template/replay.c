@@ -1,5 +1,6 @@
 /* Runs the exported controller on the readings from standard input. */
 #include <ctype.h>
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,22 +8,41 @@
 
 #include "sttmpc_design.h"
 
-/* A line has room for every number written out in full, as 1e308 is by "%f". */
+/* A line has room for a step's numbers written out in full, as 1e308 is by "%f", or for rows over
+ * the horizon at full precision. */
 enum {
-  kMostNumbers = STTMPC_READINGS + STTMPC_OUTPUTS + STTMPC_OTHER_REF_SIZE,
-  kLongestLine = 4096 + 512 * kMostNumbers
+  kMeasured = STTMPC_MEASURED_DISTURBANCES,
+  kNeeded = STTMPC_READINGS + kMeasured,
+  kWidest = kNeeded + STTMPC_OUTPUTS + STTMPC_OTHER_REF_SIZE + STTMPC_SOFT_LIMITS,
+  kMostRows = STTMPC_HORIZON + 1,
+  kMostNumbers = kMostRows * kWidest,
+  kLongestLine = 4096 + 512 * kWidest + 32 * kMostNumbers
 };
+
+/* Rows for the next step, from a line that begins with `word`. They come after the `first`, which
+ * that step's own line gives. */
+typedef struct {
+  const char* word;
+  int width, first, count;
+  double* values;
+} Rows;
 
 static unsigned long long line_number;
 
 static void usage(FILE* stream) {
-  fprintf(stream,
-          "usage: replay [--status] < readings > inputs\n\n"
-          "Each line holds %d readings, and then perhaps a reference of length %d.\n"
-          "Spaces or commas part the numbers, and nan and inf are allowed. Blank lines, and all\n"
-          "from a # on, are skipped. Each line is answered at once with an input of length %d.\n"
-          "--status adds the step's status to it.\n",
-          STTMPC_READINGS, STTMPC_OUTPUTS, STTMPC_INPUTS);
+  fprintf(
+      stream,
+      "usage: replay [--status] < readings > inputs\n\n"
+      "Each line holds %d readings, %d measured disturbances, and then perhaps a reference of\n"
+      "length %d. Spaces or commas part the numbers, and nan and inf are allowed. Blank lines,\n"
+      "and all from a # on, are skipped. Each line is answered at once with an input of length\n"
+      "%d. --status adds the step's status to it.\n\n"
+      "A line that begins with one of these words is not answered. It holds rows, one after\n"
+      "another, for the next step:\n"
+      "  preview   the references of the steps after it\n"
+      "  forecast  the measured disturbances of the steps after it\n"
+      "  soft      the %d soft limits, for it and the steps after it\n",
+      STTMPC_READINGS, kMeasured, STTMPC_OUTPUTS, STTMPC_INPUTS, STTMPC_SOFT_LIMITS);
 }
 
 static void refuse_line(const char* format, ...) {
@@ -59,7 +79,6 @@ static const char* skip_spaces(const char* at) {
 /* Returns how many numbers there are, and keeps the first kMostNumbers. */
 static int parse(const char* at, double* numbers) {
   int count = 0;
-  if (strncmp(at, "\xEF\xBB\xBF", 3) == 0) at += 3; /* a spreadsheet's byte order mark */
   for (at = skip_spaces(at); *at != '\0'; ++count) {
     if (count > 0 && *at == ',') at = skip_spaces(at + 1);
     const int length = (int)strcspn(at, ", \t\r\v\f");
@@ -75,11 +94,62 @@ static int parse(const char* at, double* numbers) {
   return count;
 }
 
+/* Takes the line if it begins with their word. Rows beyond the horizon are dropped. */
+static int read_rows(const char* at, double* numbers, Rows* rows) {
+  const size_t length = strlen(rows->word);
+  if (strcspn(at, ", \t\r\v\f") != length || strncmp(at, rows->word, length) != 0) return 0;
+  at = skip_spaces(at + length);
+  const int count = parse(*at == ',' ? at + 1 : at, numbers);
+  if (rows->width == 0)
+    refuse_line("begins with '%s', but the design has no use for it", rows->word);
+  if (count == 0 || count % rows->width != 0) {
+    refuse_line("has %d number%s after '%s'; it needs one or more rows of %d", count,
+                count == 1 ? "" : "s", rows->word, rows->width);
+  }
+  const int room = kMostRows - rows->first;
+  rows->count = count / rows->width < room ? count / rows->width : room;
+  memcpy(rows->values + rows->first * rows->width, numbers,
+         sizeof(double) * (size_t)(rows->count * rows->width));
+  return 1;
+}
+
+/* Returns the signals of a step with these numbers on its line, and uses up the rows. */
+static sttmpc_signals signals_of(const double* numbers, int count, Rows* ref, Rows* d, Rows* soft) {
+  const int ref_size = count - kNeeded;
+  if (ref_size != 0 && ref_size != STTMPC_OUTPUTS && ref_size != STTMPC_OTHER_REF_SIZE) {
+    refuse_line("has %d number%s; it needs %d (the readings%s) or %d (those and a reference)",
+                count, count == 1 ? "" : "s", kNeeded,
+                d->width ? " and the measured disturbances" : "", kNeeded + STTMPC_OUTPUTS);
+  }
+  sttmpc_signals signals = {.size = sizeof signals, .y = numbers};
+  if (ref->count > 0) {
+    if (ref_size != 0 && ref_size != ref->width) {
+      refuse_line("follows a preview, so its reference needs the length %d", ref->width);
+    }
+    for (int i = 0; i < ref->width; ++i) ref->values[i] = ref_size ? numbers[kNeeded + i] : NAN;
+    signals.ref = ref->values;
+    signals.ref_rows = 1 + ref->count;
+  } else if (ref_size != 0) {
+    signals.ref = numbers + kNeeded;
+    signals.ref_size = ref_size;
+  }
+  for (int j = 0; j < d->width; ++j) d->values[j] = numbers[STTMPC_READINGS + j];
+  signals.d = d->values;
+  signals.d_rows = 1 + d->count;
+  signals.soft = soft->count > 0 ? soft->values : NULL;
+  signals.soft_rows = soft->count;
+  ref->count = d->count = soft->count = 0;
+  return signals;
+}
+
 int main(int argc, char** argv) {
   static const char* const statuses[] = {"optimal", "fallback", "relaxed", "bad_measurement"};
   static char line[kLongestLine + 1];
   static sttmpc_controller* c;
-  double numbers[kMostNumbers], u[STTMPC_INPUTS];
+  static double numbers[kMostNumbers], values[3][kMostNumbers], u[STTMPC_INPUTS];
+  Rows ref = {"preview", STTMPC_OUTPUTS, 1, 0, values[0]};
+  Rows d = {"forecast", kMeasured, 1, 0, values[1]};
+  Rows soft = {"soft", STTMPC_SOFT_LIMITS, 0, 0, values[2]};
 
   const int with_status = argc == 2 && strcmp(argv[1], "--status") == 0;
   if (argc > 1 && !with_status) {
@@ -93,16 +163,15 @@ int main(int argc, char** argv) {
     return EXIT_FAILURE;
   }
   while (read_line(line)) {
-    const int count = parse(line, numbers);
-    if (count == 0) continue;
-    sttmpc_signals signals = {.size = sizeof signals, .y = numbers};
-    signals.ref_size = count - STTMPC_READINGS;
-    if (signals.ref_size == STTMPC_OUTPUTS) signals.ref = numbers + STTMPC_READINGS;
-    if (signals.ref_size == STTMPC_OTHER_REF_SIZE) signals.ref = numbers + STTMPC_READINGS;
-    if (signals.ref_size != 0 && signals.ref == NULL) {
-      refuse_line("has %d number%s; it needs %d (the readings) or %d (those and a reference)",
-                  count, count == 1 ? "" : "s", STTMPC_READINGS, STTMPC_READINGS + STTMPC_OUTPUTS);
+    const int has_mark = strncmp(line, "\xEF\xBB\xBF", 3) == 0; /* a spreadsheet's, of byte order */
+    const char* at = skip_spaces(has_mark ? line + 3 : line);
+    if (read_rows(at, numbers, &ref) || read_rows(at, numbers, &d) ||
+        read_rows(at, numbers, &soft)) {
+      continue;
     }
+    const int count = parse(at, numbers);
+    if (count == 0) continue;
+    const sttmpc_signals signals = signals_of(numbers, count, &ref, &d, &soft);
     const sttmpc_status status = sttmpc_step_with(c, &signals, u);
     for (int b = 0; b < STTMPC_INPUTS; ++b) printf(b == 0 ? "%.17g" : " %.17g", u[b]);
     if (with_status) printf(" %s", statuses[status]);
