@@ -26,8 +26,8 @@ _FILE = """a plant file, such as:
                          "u_min": -1, "u_max": 1}}
 "design" holds the arguments of sttmpc.design, and null is no limit. In place of A and B, "model"
 may hold the arguments of sttmpc.model. Beside "x0" may stand "u0", "theta" or "parameters" (the
-true ones), "disturbance", "ref" or "refs" (held in turn), "steps" and "seed". A .mat file holds the
-same variables."""
+true ones), "disturbance", "ref" or "refs" (held in turn), "soft" (moving values for the design's),
+"preview", "steps" and "seed". A .mat file holds the same variables."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:

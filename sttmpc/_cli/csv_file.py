@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from sttmpc._design.result import unpack
-from sttmpc._runtime.derived import signals_z
+from sttmpc._runtime.derived import signals_z, soft_values
 from sttmpc._runtime.run import Run
 from sttmpc._runtime.signals import SIGNALS, Signal
 
@@ -56,6 +56,19 @@ def _columns(run: Run) -> Iterator[tuple[str, Any]]:
     for name in plant.model._ranges.uncertain if plant.model else ():
         yield from zip((name, f"{name}_min", f"{name}_max"), run.parameters[name], strict=True)
     yield from last
+    yield from _changing(run)
+
+
+def _changing(run: Run) -> Iterator[tuple[str, Any]]:
+    """Yield the soft limits in force, and the true values of the parameters that moved."""
+    problem, truth = unpack(run.design).problem, run._true_parameters
+    labels = problem.soft.labels(problem.plant)
+    for limit, label, values in zip(problem.soft, labels, soft_values(run).T, strict=True):
+        yield f"soft {limit.keyword} {label}", values
+    if problem.plant.model is not None and truth is not None:
+        for name, values in zip(problem.plant.model.parameters, truth.T, strict=True):
+            if np.diff(values).any():
+                yield f"{name}_true", values
 
 
 def _heading(run: Run, signal: Signal, index: int) -> str:

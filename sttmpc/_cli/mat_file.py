@@ -84,6 +84,12 @@ def _sparse(name: str, value: Any) -> Any:
     return value
 
 
+def flat_row(value: Any) -> Any:
+    """Return a row vector as a flat array, which may be a signal over time."""
+    is_row = isinstance(value, np.ndarray) and value.ndim == 2 and len(value) == 1
+    return value[0] if is_row else value
+
+
 def stack_bases(arguments: dict[str, Any], data: bytes) -> dict[str, Any]:
     """Return the bases with the parameter first, where the file has it last, as MATLAB does."""
     names = [name for name in ("A_basis", "B_basis") if hasattr(arguments.get(name), "shape")]

@@ -12,14 +12,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sttmpc._cli.mat_file import is_mat, read_mat, stack_bases
+from sttmpc._cli.mat_file import flat_row, is_mat, read_mat, stack_bases
 from sttmpc._design.design import design
 from sttmpc._model.model import model
 
 MOST_BYTES = 50_000_000
 DESIGN_KEYS = tuple(inspect.signature(design).parameters)
 MODEL_KEYS = tuple(name for name in inspect.signature(model).parameters if name != "system")
-RUN_KEYS = ("x0", "u0", "theta", "parameters", "disturbance", "ref", "refs", "steps", "seed")
+RUN_KEYS = (
+    *("x0", "u0", "theta", "parameters", "disturbance"),
+    *("ref", "refs", "soft", "preview", "steps", "seed"),
+)
+_OF_BOTH = {"x0", "soft"}  # the design may have its own, beside the simulation's
 NOTE_KEYS = ("source", "chosen_here")  # for people to read
 
 
@@ -37,9 +41,14 @@ def read_plant(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     if not is_mat(data) and (path.suffix.lower() != ".mat" or data.lstrip().startswith(b"{")):
         return _sort(_read_json(data))
     arguments, simulation = _sort(read_mat(data, MOST_BYTES))
-    for part, flag in ((arguments, "progress"), (arguments.get("model", {}), "discrete")):
+    parts = {"progress": arguments, "discrete": arguments.get("model", {}), "preview": simulation}
+    for flag, part in parts.items():
         if isinstance(part.get(flag), int | float) and part[flag] in (0, 1):  # MATLAB's logical
             part[flag] = bool(part[flag])
+    if isinstance(soft := simulation.get("soft"), dict):
+        simulation["soft"] = {keyword: flat_row(value) for keyword, value in soft.items()}
+    if "disturbance" in simulation:
+        simulation["disturbance"] = flat_row(simulation["disturbance"])
     return arguments | stack_bases(arguments, data), simulation
 
 
@@ -115,7 +124,7 @@ def _sort(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     others = ", ".join(("model", *RUN_KEYS, *NOTE_KEYS))
     rule = f"A plant file holds only the arguments of sttmpc.design, and {others}."
     _refuse_unknown([*outer, *inner], (*DESIGN_KEYS, *RUN_KEYS, *NOTE_KEYS, "design"), rule)
-    for key in sorted(inner.keys() & outer.keys() - {"x0"}):
+    for key in sorted(inner.keys() & outer.keys() - _OF_BOTH):
         raise ValueError(f"{key} is given both in design and beside it; keep one.")
     if "design" in inner:
         raise ValueError("design holds another design; it needs to hold A, B and so on itself.")
@@ -123,8 +132,8 @@ def _sort(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     given = {
         key: value for part in (inner, outer) for key, value in part.items() if value is not None
     }
-    needed = (*(() if described else "AB"), *("" if "Qy" in given else "Q"), "R", "x0")
-    if missing := [key for key in needed if key not in given]:
+    is_met = {"A": described, "B": described, "Q": "Qy" in given, "R": "R_du" in given, "x0": False}
+    if missing := [key for key in is_met if key not in given and not is_met[key]]:
         raise ValueError(
             f"the file lacks {', '.join(missing)}. It needs the plant A and B or a model, the "
             "weights Q and R, and the start state x0."
@@ -137,13 +146,17 @@ def _sort(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         arguments["x0"] = inner["x0"]
     elif "u0" in given:  # the design would start at x0 after u_op
         del arguments["x0"]
+    if inner.get("soft") is not None and outer.get("soft") is not None:  # which moves them
+        arguments["soft"] = inner["soft"]
+    else:
+        given.pop("soft", None)
     return arguments, {key: given[key] for key in RUN_KEYS if key in given}
 
 
 def _without_model(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Split off "model", unless that is a struct for the arguments of `design` under that name."""
     inner = content.get("model")
-    if inner is None or (isinstance(inner, dict) and "R" in inner):
+    if inner is None or (isinstance(inner, dict) and inner.keys() & {"R", "R_du"}):
         return content, {}
     if not isinstance(inner, dict):
         raise ValueError(

@@ -6,9 +6,11 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
+from sttmpc._design.certified import Certified
 from sttmpc._design.result import Design, unpack
 from sttmpc._files.content import file_arguments
 from sttmpc._runtime.controller import STATUSES, Controller
+from sttmpc._runtime.derived import soft_values
 from sttmpc._runtime.run import Run, recorded
 from sttmpc._runtime.signals import SIGNALS
 
@@ -38,6 +40,8 @@ def write_matlab(file: BinaryIO, obj: Design | Controller | Run) -> None:
     elif isinstance(obj, Run):
         variables |= {name: getattr(obj, name) for name in _OF_RUN}
         variables["status"] = recorded(obj)["status"] + 1
+        variables["resets"] = obj._resets
+        variables["soft"] = None if obj._soft is None else soft_values(obj)
     if not isinstance(obj, Design) and unpack(d).plant.model is not None:
         variables["parameter_names"] = tuple(obj.parameters)
         variables["parameters"] = np.moveaxis(
@@ -67,9 +71,48 @@ def _design(d: Design) -> dict[str, Any]:
             "K_error": choice.K[:, z.stop :],
             "T_error": choice.T[:, z.stop :],
         }
+    for name in [name for name in variables if name.startswith(("soft_", "measured_", "drift_"))]:
+        del variables[name]  # these are laid out for Python
+    variables |= _soft_limits(unpack(d)) | _drift(unpack(d)) | _measured(unpack(d))
     # F and G become those that go with T and Hc: all limits, about the centre.
     own = ("K", "T", "Hc", "F", "G", "x_centre", "u_centre", "theta_min", "theta_max")
     return variables | {name: getattr(d, name) for name in own}
+
+
+def _soft_limits(d: Certified) -> dict[str, Any]:
+    soft = d.problem.soft
+    variables = {
+        "soft_keywords": tuple(limit.keyword for limit in soft),
+        "soft_names": tuple(soft.labels(d.plant)),
+        "soft_rows": soft.soft_rows,
+        "soft_values": [limit.value for limit in soft],
+        "soft_weight": [limit.weight or np.nan for limit in soft],
+    }
+    return variables if len(soft) else {}
+
+
+def _drift(d: Certified) -> dict[str, Any]:
+    model = d.plant.model
+    if model is None or not model._drift.any():
+        return {}
+    names = [name for name, rate in zip(model.parameters, model._drift, strict=True) if rate]
+    return {"drift_names": tuple(names), "drift": model._drift[model._drift > 0]}
+
+
+def _measured(d: Certified) -> dict[str, Any]:
+    """For the measured d - d_op:  u - u_op = K z + K_d d + v,  and  T z - T_d d <= α."""
+    model, fields = d.plant.model, d.certificate.fields
+    if model is None or not d.plant.measured.size:
+        return {}
+    return {
+        "d_measured": model._d_measured,
+        "d_op": model._d_op,
+        "d_max": model._d_max,
+        "d_rate": model._d_rate,
+        "E_measured": d.plant.measured.effects(d.plant.prior.theta0).T,
+        "K_d": (fields["measured_gain"] * d.scaled.u_scale).T,
+        "T_d": fields["measured_row_shift"].T,
+    }
 
 
 def _convert(name: str, value: Any) -> Any:
