@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sttmpc._design.result import unpack
 from sttmpc._plots.limits import entry_bounds
 from sttmpc._problem.limits import Limits
 from sttmpc._problem.plant import Outputs
-from sttmpc._runtime.derived import input_before, outputs_of, signals_z
+from sttmpc._runtime.derived import input_before, outputs_of, signals_z, soft_signals, soft_values
 from sttmpc._runtime.run import Run, recorded
 from sttmpc._runtime.signals import SIGNALS
 
@@ -29,6 +29,7 @@ class Curve:
     is_input: bool = False
     readings: Array | None = None
     bounds: tuple[Array, Array] | None = None  # that the controller had on it
+    soft: list[tuple[int, Array]] = field(default_factory=list)  # sides, and values at each step
 
 
 def curves_of(run: Run, states: Sequence[int]) -> dict[str, Curve]:
@@ -45,6 +46,7 @@ def curves_of(run: Run, states: Sequence[int]) -> dict[str, Curve]:
                 is_input=signal.name == "u",
             )
             for i in (states if signal.axes.endswith(" n") else range(values.shape[1]))
+            if signal.name != "disturbance" or not len(values) or np.isfinite(values[:, i]).any()
         }
     curves = by_signal.pop("x")
     if run.ref is not None:
@@ -53,6 +55,7 @@ def curves_of(run: Run, states: Sequence[int]) -> dict[str, Curve]:
     _add_sensors(curves, run, states)
     for each in by_signal.values():
         curves |= each
+    _add_soft(curves, run)
     entries = [*map(names.state, range(plant.n)), *map(names.input, range(plant.m))]
     for label, low, high in zip(entries, *entry_bounds(limits), strict=True):
         if curve := curves.get(label):
@@ -88,6 +91,28 @@ def _add_limited(curves: dict[str, Curve], run: Run, limits: Limits) -> None:
             curve.low, curve.high = limits.y_min[k], limits.y_max[k]
     for k, values in enumerate(signals_z(run).T):
         curves[f"z[{k}]"] = Curve(values, limits.z_min[k], limits.z_max[k])
+
+
+def _add_soft(curves: dict[str, Curve], run: Run) -> None:
+    """Give each soft limit to the curve of its signal. An output may need a new one."""
+    problem = unpack(run.design).problem
+    plant, soft = problem.plant, problem.soft
+    for limit, row, label, signal, values in zip(
+        soft, soft.soft_rows, soft.labels(plant), soft_signals(run), soft_values(run).T, strict=True
+    ):
+        if limit.keyword[0] == "y":
+            if (state := Outputs(*np.hsplit(row[None], [plant.n])).state_of(0)) is not None:
+                label = plant.names.state(state)
+            else:
+                if label in curves and not _is_same(curves[label].values, signal):
+                    label += " (limited)"
+                curves.setdefault(label, Curve(signal))
+        if label in curves:
+            curves[label].soft.append((limit.sign, values))
+
+
+def _is_same(values: Array, others: Array) -> bool:
+    return len(values) == len(others) and np.allclose(values, others, equal_nan=True)
 
 
 def _add_sensors(curves: dict[str, Curve], run: Run, states: Sequence[int]) -> None:

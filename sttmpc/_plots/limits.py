@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,21 +45,29 @@ def view(drawn: Array, bounds: Iterable[float], near: float = _NEAR) -> tuple[fl
     return low - margin, high + margin
 
 
-def shade_bounds(ax: Axes, bounds: Iterable[tuple[float, float]]) -> None:
-    """Fit the vertical axis, shade beyond each (low, high), and name the limits out of view."""
+def shade_bounds(
+    ax: Axes, bounds: Iterable[tuple[float, float]], soft: Sequence[tuple[int, float]] = ()
+) -> None:
+    """Fit the vertical axis, shade beyond each (low, high), and name the limits out of view.
+
+    `soft` has the side and the value of limits that are drawn otherwise.
+    """
     sides = {(side, b) for pair in bounds for side, b in zip((-1, 1), pair, strict=True)}
     limits = sorted(limit for limit in sides if np.isfinite(limit[1]))
-    low, high = ax.set_ylim(view(ax.dataLim.intervaly, [bound for _, bound in limits]))
+    low, high = ax.set_ylim(view(ax.dataLim.intervaly, [bound for _, bound in [*limits, *soft]]))
     for side, bound in limits:
         end = bound + side * _BEYOND * (high - low)
         _shade(ax, [(-1, bound), (2, bound), (2, end), (-1, end)], ax.get_yaxis_transform())
     for side in (-1, 1):
-        far = [bound for each, bound in limits if each == side and not low < bound < high]
-        if far:
-            bound = side * min(side * bound for bound in far)
-            is_above = bound >= high
+        notes = []
+        for kind, known in (("soft ", soft), ("", limits)):
+            if far := [bound for each, bound in known if each == side and not low < bound < high]:
+                bound = side * min(side * bound for bound in far)
+                arrow = "↑" if bound >= high else "↓"
+                notes.append(f"{kind}{'max' if side > 0 else 'min'} {bound:g} {arrow}")
+        if notes:
             ax.annotate(
-                f"{'max' if side > 0 else 'min'} {bound:g} {'↑' if is_above else '↓'}",
+                ", ".join(notes),
                 (1, side > 0),
                 xycoords="axes fraction",
                 xytext=(-3, -2 * side),

@@ -12,7 +12,9 @@ from sttmpc._design.result import unpack
 from sttmpc._plots.limits import entry_bounds, shade_bounds, shade_plane, view
 from sttmpc._plots.panels import MAX_POINTS, drawable, figure_of, kept, legend, panels, set_label
 from sttmpc._plots.runs import Clock, styled
+from sttmpc._plots.soft import draw_across, draw_over_time, ends_of, soft_on
 from sttmpc._plots.tubes import Tubes, plain_path
+from sttmpc._runtime.derived import soft_values
 from sttmpc._runtime.run import Run
 
 if TYPE_CHECKING:
@@ -58,19 +60,28 @@ def plot_phase(runs: Sequence[Run], ax: Any, plane: list[int]) -> Figure:
     names = unpack(run.design).plant.names
     limits = {id(run.design): unpack(run.design).problem.limits for run in runs}.values()
     bounds = np.array([entry_bounds(each) for each in limits])[:, :, plane]
+    soft = [ends_of(limit for each in runs for limit in _soft_of(each, i)) for i in plane]
     if len(plane) == 1:
         panel.dataLim.intervaly = extent[1]
-        shade_bounds(panel, bounds[:, :, 0])
+        for run in runs:
+            draw_over_time(panel, clock(run), _soft_of(run, plane[0]))
+        shade_bounds(panel, bounds[:, :, 0], soft[0])
         clock.mark([panel])
     else:
-        panel.set_xlim(view(extent[0], bounds[:, :, 0].ravel(), near=1))
-        panel.set_ylim(view(extent[1], bounds[:, :, 1].ravel(), near=1))
+        for k, name in enumerate(("xlim", "ylim")):
+            places = [place for _, place in soft[k]]
+            panel.set(**{name: view(extent[k], [*bounds[:, :, k].ravel(), *places], near=1)})
+            draw_across(panel, k, places)
         for each in limits:
             shade_plane(panel, each, plane)
         set_label(panel.xaxis, names.state(plane[0]))
     set_label(panel.yaxis, names.state(plane[-1]))
     legend([panel], ax is None)
     return figure_of(panel)
+
+
+def _soft_of(run: Run, state: int) -> list[tuple[int, Array]]:
+    return soft_on(unpack(run.design).problem, state, soft_values(run))
 
 
 def _draw_tubes(ax: Axes, run: Run, plane: list[int], time: Array) -> None:

@@ -13,6 +13,7 @@ from sttmpc._design.result import Design, unpack
 from sttmpc._plots.geometry import outline
 from sttmpc._plots.limits import entry_bounds, shade_plane, view
 from sttmpc._plots.panels import figure_of, legend, note, panels, set_label
+from sttmpc._plots.soft import draw_across, ends_of, soft_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +45,7 @@ def plot_region(d: Design, ax: Any, plane: list[int], at: Array) -> Figure:
         ends = view(np.array([drawn[:, k].min(), drawn[:, k].max()]), bounds[:, k], near=1)
         # An unbounded set runs off the figure, and its cut edge stays out of sight.
         set_range(np.clip(ends, *(op[k] + 0.95 * scale[k] * window[:, k])))
+        draw_across(panel, k, [place for _, place in ends_of(soft_on(problem, plane[k]))])
     for (label, color), points in zip(_LABELS.items(), sets, strict=True):
         if len(points):
             _fill(panel, op + scale * points, label, color)
@@ -56,8 +58,10 @@ def plot_region(d: Design, ax: Any, plane: list[int], at: Array) -> Figure:
     else:
         panel.set(ylim=(-1, 1), yticks=[])
     shade_plane(panel, problem.limits, plane, at)
-    if len(others):
-        panel.set_title(_slice_name(d, others, at), fontsize="small", parse_math=False)
+    titles = [_slice_name(d, others, at)] if len(others) else []
+    titles += ["the measured disturbances start at d_op"] * (problem.plant.measured.size > 0)
+    if titles:
+        panel.set_title("\n".join(titles), fontsize="small", parse_math=False)
     legend([panel], ax is None)
     return figure_of(panel)
 

@@ -12,6 +12,7 @@ from sttmpc._plots.curves import Curve, curves_of
 from sttmpc._plots.limits import shade_bounds
 from sttmpc._plots.panels import figure_of, legend, set_label, stacked, thin
 from sttmpc._plots.runs import Clock, styled
+from sttmpc._plots.soft import draw_over_time, ends_of
 from sttmpc._runtime.run import Run
 
 if TYPE_CHECKING:
@@ -38,7 +39,9 @@ def plot_series(runs: Sequence[Run], ax: Any, states: Sequence[int]) -> Figure:
                     _mark_statuses(panel, clock(run), curve.values, run)
         set_label(panel.yaxis, name, wrap=True)
         panel.margins(x=0)
-        shade_bounds(panel, [(each[name].low, each[name].high) for each in curves if name in each])
+        drawn = [each[name] for each in curves if name in each]
+        soft = ends_of(limit for curve in drawn for limit in curve.soft)
+        shade_bounds(panel, [(curve.low, curve.high) for curve in drawn], soft)
     clock.mark(axes[-columns:])
     legend(axes, ax is None)
     figure_of(axes[0]).align_ylabels(axes)
@@ -63,6 +66,7 @@ def _draw(ax: Axes, time: Array, curve: Curve, style: dict[str, Any]) -> None:
         line(curve.steady, color=color, linestyle=":", linewidth=1.3, label="steady state")
     if curve.ref is not None:
         line(curve.ref, color="k", linestyle="--", linewidth=0.9, label="reference")
+    draw_over_time(ax, time, curve.soft)
 
 
 def _draw_bounds(ax: Axes, time: Array, curve: Curve, color: Any) -> None:

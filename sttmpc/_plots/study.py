@@ -11,6 +11,7 @@ from sttmpc._checks import Array
 from sttmpc._design.result import unpack
 from sttmpc._plots.limits import entry_bounds, shade_bounds
 from sttmpc._plots.panels import drawable, figure_of, legend, panels, set_label, stacked
+from sttmpc._plots.soft import draw_over_time, ends_of, soft_on
 from sttmpc._study.result import Study
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ def plot_fans(study: Study, ax: Any, states: Sequence[int]) -> Figure:
     outputs = np.hstack(problem.plant.goal_for(len(references)))
     axes, columns = stacked(ax, len(entries))
     time, (low, high) = tally.times * period, entry_bounds(problem.limits)
+    moved = study._experiment.soft
+    moved = None if moved is None else moved[tally.times.clip(max=min(len(moved), study.steps) - 1)]
     in_windows = len(time) <= study.steps
     for i, panel in zip(entries, axes, strict=True):
         is_held = i >= n
@@ -45,7 +48,9 @@ def plot_fans(study: Study, ax: Any, states: Sequence[int]) -> Figure:
         names = problem.plant.names
         set_label(panel.yaxis, names.input(i - n) if is_held else names.state(i), wrap=True)
         panel.margins(x=0)
-        shade_bounds(panel, [(low[i], high[i])])
+        soft = soft_on(problem, i, moved)
+        draw_over_time(panel, time, soft)
+        shade_bounds(panel, [(low[i], high[i])], ends_of(soft))
     for panel in axes[-columns:]:
         panel.set_xlabel("time (s)" if study.design.dt else "step")
     legend(axes, ax is None)

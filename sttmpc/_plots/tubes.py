@@ -24,7 +24,10 @@ class Tubes:
         self.steps = [int(t) for t in np.flatnonzero(robust) if np.isfinite(run.x[t]).all()]
 
     def sections(self, t: int, count: int) -> list[Array]:
-        """Return where the plan of step t allows the next `count` states to be, as polygons."""
+        """Return where the plan of step t allows the next `count` states to be, as polygons.
+
+        They move with the measured disturbances, and are for those that the run had.
+        """
         run, plane = self.run, self.plane
         assert run._plans is not None and run._levels is not None
         scaled, certificate = unpack(run.design).scaled, unpack(run.design).certificate
@@ -41,17 +44,31 @@ class Tubes:
             run._plan_starts is None and not plant.is_exact
         ):  # a file of version 1 lacks the readings
             plan[0] = (run.u[t] - plant.u_op) / scaled.u_scale - certificate.K @ z
-        self.analysis.set_box(scaled.phi(run.theta_min[t]), scaled.phi(run.theta_max[t]))
+        shifts = self._shifts(t, count + 1)
+        z, first = z - shifts[0], first - certificate.T @ shifts[0]
+        # The tube holds for all later steps too, in which a drift can reach its whole range.
+        prior = plant.prior
+        low = np.where(prior.drift > 0, prior.theta_min, run.theta_min[t])
+        high = np.where(prior.drift > 0, prior.theta_max, run.theta_max[t])
+        self.analysis.set_box(scaled.phi(low), scaled.phi(high))
         alphas = self.analysis.sweep(first, plan, float(run._levels[t]))
 
         # The estimated plant's path is inside every cross-section, if it starts inside.
         model = scaled.base + np.tensordot(scaled.phi(run.theta[t]), scaled.bases, 1)
         found = []
-        for v, alpha in zip(plan[:count], alphas[1:], strict=False):
+        for v, alpha, shift in zip(plan[:count], alphas[1:], shifts[1:], strict=False):
             z = model @ np.concatenate([z, certificate.K @ z + v, [1]])
-            corners = shadow(certificate.T, alpha, z, plane)
+            corners = shadow(certificate.T, alpha, z, plane) + shift[plane]
             found.append(plant.x_op[plane] + corners * scaled.x_scale[plane])
         return found
+
+    def _shifts(self, t: int, count: int) -> Array:
+        """Return the tube's shift M d at so many steps from t on. The last d holds."""
+        scaled, measured = unpack(self.run.design).scaled, self.run._measured
+        if measured is None:
+            return np.zeros((count, scaled.n))
+        d = measured[np.arange(t, t + count).clip(max=len(measured) - 1)] - scaled.plant.measured_op
+        return np.asarray(d @ scaled.feedforward.shift[:, : scaled.n])
 
 
 def plain_path(run: Run, steps: int) -> Array:
@@ -69,7 +86,7 @@ def plain_path(run: Run, steps: int) -> Array:
     if run._noise is not None:
         x[1:] = run._noise[:steps]
     if run.disturbance is not None:
-        x[1:] += (run.disturbance[:steps] - plant.d_op) @ E.T
+        x[1:] += np.nan_to_num(run.disturbance[:steps] - plant.d_op) @ E.T
     inputs = np.zeros((layout.past_inputs + 1, plant.m))  # newest first
     if run._u0 is not None:
         inputs[:] = run._u0 - plant.u_op
