@@ -285,3 +285,13 @@ def test_the_figure_and_the_table_show_readings_and_bounds(tmp_path):
     assert (table["state_min_0"] <= table["x_0"]).all() and np.abs(
         table["y_0"] - table["x_1"]
     ).max() <= 0.05
+
+
+@pytest.mark.parametrize("is_measured", [False, True])
+def test_a_servo_without_limits_on_its_states_holds_its_setpoint_under_a_load(is_measured):
+    servo = {"A": [[0, 1], [0, 0]], "B": [[0], ["k"]], "parameters": {"k": (0.9, 1.1)}, "dt": 0.2}
+    servo |= {"E": [[0], [1]], "d_max": 0.1, "d_rate": 0.01, "d_measured": is_measured}
+    model = sttmpc.model(**servo, Cy=[1, 0], e_max=0.002)
+    d = sttmpc.design(model, Qy=1, R=0.1, N=6, u_min=-1, u_max=1, learning="off", progress=False)
+    run = sttmpc.simulate(d, [0, 0], 150, disturbance=0.1, parameters={"k": 0.9}, ref=1, seed=0)
+    assert run.x[:, 0].max() < 1.3 and np.abs(run.x[-30:, 0] - 1).max() < 0.01

@@ -9,6 +9,7 @@ import numpy as np
 from sttmpc._checks import Array
 from sttmpc._design.failures import attempt
 from sttmpc._design.gains import kalman, spectral_radius
+from sttmpc._numerics.dlyap import dlyap
 from sttmpc._problem.scaled import Scaled
 
 _TYPICAL_SIZE = 0.3  # of the states and inputs, at which the parameters' effect is taken
@@ -52,6 +53,12 @@ class Covariances:
     def gain(self, process: Array, on_errors: Array | float) -> Array | None:
         """Return the gain for this covariance, and for the sensors' errors times `on_errors`."""
         return attempt(kalman, self.A, self.C, *self._floored(process, on_errors))
+
+    def error(self, L: Array) -> Array:
+        """Return the variance of each state's estimate under the gain L."""
+        process, errors = self._floored(self.noise + self.bias + self.parameters, 1.0)
+        J = np.eye(len(L)) - L @ self.C
+        return np.diag(dlyap(J @ self.A, J @ process @ J.T + L * errors @ L.T))
 
     def filters(self) -> Array:
         """Return a stack of gains, for the filters that bound the state and learn."""

@@ -21,6 +21,8 @@ ON_OBSERVER = ", on an observer's estimate"  # ends a gain's label
 _PRICE_PENALTY = 0.03  # on the logarithm of the gain's quadratic cost, over that of the LQR gain
 # On its square, for a change of setpoint. Plans end under K, and follow it where it strays far.
 _TRAVEL_PENALTY = 0.03
+# On the logarithm of an observer's variance, beyond so many times the Kalman gain's.
+_ERROR_PENALTY, _FREE_ERROR = 0.1, 3.0
 _SENSOR_WEIGHTS = np.log([1, 0.1, 10, 100])  # on the sensors' errors, in a Kalman gain
 _SLIGHT, _WEIGHT_RANGE = -6.0, 16.0  # logarithms of weights
 _SOFTER = (1, 0.3, 0.1, 0.01)  # times the LQR gain, for static feedback
@@ -43,7 +45,13 @@ class Tuner:
     def __init__(self, gains: Gains, effort: Effort, caution: float) -> None:
         self.gains, self.plain, self.effort = gains, gains.scaled, effort
         self.widths, self.covariances = Widths(self.plain, caution), Covariances(self.plain)
-        self.prices = Prices(gains)
+        self.prices, self._least_error = Prices(gains), None
+        # Where no limit sees an output, the narrowest tube is that of an observer which lets it go.
+        seen = np.abs(self.widths.moves @ self.widths.limits.T).max(axis=1, initial=0)
+        if (seen < 1e-6).any():
+            each = self.covariances
+            best = each.gain(each.noise + each.bias + each.parameters, 1.0)
+            self._least_error = None if best is None else attempt(each.error, best)
 
     def static(self) -> Tuned | None:
         """Tune the gain on the readings and the past inputs, entry by entry."""
@@ -111,6 +119,9 @@ class Tuner:
         if estimate.contracts:
             overall, travel = self.prices.excess(gain.K)
             penalty = _PRICE_PENALTY * overall + _TRAVEL_PENALTY * travel**2
+            if self._least_error is not None and gain.L is not None:
+                ratio = (self.covariances.error(gain.L) / self._least_error.clip(1e-200)).max()
+                penalty += _ERROR_PENALTY * np.log(max(ratio / _FREE_ERROR, 1))
             estimate = estimate._replace(merit=estimate.merit - penalty)
         return Tuned(gain._replace(points=estimate.points), estimate)
 
