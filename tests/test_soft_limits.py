@@ -172,3 +172,13 @@ def test_an_error_says_whether_a_soft_limit_would_give_a_design(limits, advice):
         sttmpc.design(model, **wishes, progress=False)
     soft = {name: wishes.pop(name) for name in limits if advice and name in advice}
     assert not soft or sttmpc.design(model, **wishes, soft=soft)
+
+
+@pytest.mark.parametrize("start", [0, 0.4])
+def test_a_pendulum_is_not_tipped_over_to_keep_its_cart_within_one(start):
+    A = [[0, 1, 0, 0], [0, 0, "-g/5", 0], [0, 0, 0, 1], [0, 0, "2.4*g", 0]]
+    model = sttmpc.model(A=A, B=[0, 1, 0, -2], C=[1, 0, 0, 0], parameters={"g": 9.81}, dt=0.02)
+    wishes = {"Q": [50, 0, 1, 0], "R": 0.01, "N": 10, "u_min": -10, "u_max": 10}
+    d = sttmpc.design(model, **wishes, soft={"y_max": 0.2}, progress=False)
+    cart = sttmpc.simulate(d, [start, 0, 0, 0], 250, ref=1).x[:, 0]
+    assert cart.max() < max(0.202, 1.5 * start) and cart[-1] == pytest.approx(0.2, abs=0.002)

@@ -8,7 +8,7 @@ Target::Stage Controller::wish_at(int k, bool follows_wishes) {
   const double* d = disturbances_.forecast()[follows_wishes ? k : 0];
   steady.expect(d);
   steady.wish_for(follows_wishes ? wishes_.reference()[k] : no_reference_.data(), target_.data());
-  return {d, follows_wishes ? wishes_.soft()[k] : nullptr};
+  return {d, follows_wishes ? wishes_.soft()[k] : nullptr, k == horizon()};
 }
 
 bool Controller::is_sane(const Vector& target) {

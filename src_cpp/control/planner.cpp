@@ -9,15 +9,16 @@ Planner::Planner(Memory& memory, const Spec& spec)
       n_(spec.section.plant.n),
       m_(spec.section.plant.m),
       N_(spec.section.horizon),
+      soft_stages_(N_ + 1 + spec.soft.tail_parts.length()),
       cost_(memory, spec.section, spec.cost),
       steady_(memory, spec.section, spec.tracking),
       course_(memory, spec),
       constraints_(memory, spec.section),
-      solver_(memory, (N_ + 1) * (m_ + std::max(spec.soft.size(), 1))),
+      solver_(memory, std::max(slack_of(soft_stages_, 0), (N_ + 1) * (m_ + 1))),
       z_(memory, n_),
       rest_(memory, n_),
       start_(memory, n_),
-      normal_(memory, (N_ + 1) * (m_ + std::max(spec.soft.size(), 1))),
+      normal_(memory, std::max(slack_of(soft_stages_, 0), (N_ + 1) * (m_ + 1))),
       on_steady_(memory, m_),
       softness_(memory, spec.soft.size()),
       excitation_(memory, 1, n_ + m_),
@@ -78,7 +79,7 @@ void Planner::pose(const Problem& problem) {
 }
 
 void Planner::restart() {
-  solver_.reset(has_soft_limits_ ? slack_of(N_ + 1, 0) : (N_ + tracks_) * m_);
+  solver_.reset(has_soft_limits_ ? slack_of(soft_stages_, 0) : (N_ + tracks_) * m_);
 }
 
 void Planner::solve_freely() {
@@ -127,48 +128,6 @@ void Planner::encode(int last) {
   for (int a = 0; a < n_; ++a) start_[a] = -on_start[a];
   steady_.add_state_gradient(start_.data(), on_steady_.data());
   steady_.pull_back(on_steady_.data(), normal_.data() + N_ * m_);
-}
-
-double Planner::soft_excess(int k, int i) const {
-  const double* row = spec_->soft.rows[i];
-  double excess = -course_.soft_bounds()[k][i];
-  for (int a = 0; a < n_; ++a) excess += row[a] * (rest_[a] + path_[k][a]);
-  return excess + dot(row + n_, plan_[k], m_);
-}
-
-void Planner::price_soft_limits() {
-  for (int i = 0; i < softness_.length(); ++i) {
-    double pull = 0;
-    for (int k = 0; k <= N_; ++k) pull = std::max(pull, soft_excess(k, i));
-    softness_[i] = spec_->soft.softness_under(i, pull);
-  }
-}
-
-bool Planner::weigh_soft_limits(int& budget) {
-  const SoftSpec& soft = spec_->soft;
-  for (;;) {
-    const double size = largest(path_.data(), path_.values().length()) + largest(plan_[N_], m_);
-    double worst = 0, excess = 0;  // the first in the cost's own measure
-    int stage = -1, limit = 0;
-    for (int i = 0; i < soft.size(); ++i) {
-      const double slack = soft.slack(i, size);
-      for (int k = 0; k <= N_; ++k) {
-        const double here = soft_excess(k, i) - softness_[i] * solver_.point()[slack_of(k, i)];
-        if (here <= slack || !(here > worst * softness_[i])) continue;
-        worst = here / softness_[i], excess = here, stage = k, limit = i;
-      }
-    }
-    if (stage < 0) return true;
-    on_path_.values().fill(0);
-    std::copy_n(soft.rows[limit], n_ + m_, on_path_[stage]);
-    std::copy_n(soft.rows[limit] + n_, m_, on_steady_.data());
-    steady_.add_state_gradient(soft.rows[limit], on_steady_.data());
-    encode(stage);
-    std::fill_n(on_path_[stage], n_ + m_, 0.0);
-    normal_[slack_of(stage, limit)] = -softness_[limit];
-    if (solver_.add(normal_.data(), excess, 0, budget) != ActiveSet::Outcome::kAdded) return false;
-    decode();
-  }
 }
 
 bool Planner::passes(const Matrix& plan, double tolerance) {

@@ -81,8 +81,10 @@ class Planner {
   void encode_cut();
   /// Turns the weights on the path's rows up to `last`, and those on v_s, into normal_.
   void encode(int last);
-  /// By how much plan_ exceeds soft limit i at stage k.
+  /// By how much plan_ exceeds soft limit i at stage k. Those after N are the tail's.
   double soft_excess(int k, int i) const;
+  double softness_at(int k, int i) const;
+  void encode_soft_cut(int k, int i);
   /// Sets softness_, for the plan without limits.
   void price_soft_limits();
   /// Adds cuts until the slacks pay for all that plan_ breaks of the soft limits.
@@ -96,6 +98,7 @@ class Planner {
 
   const Spec* spec_;
   int n_, m_, N_, goal_ = 0;
+  int soft_stages_;
   Cost cost_;
   SteadyState steady_;
   Course course_;

@@ -1,4 +1,7 @@
 // Limits that are wished for: rows [z; u - K z] <= sign (value - op), for the estimated plant.
+//
+// They are weighed at each stage, and at some steps of the tail that follows the horizon. Without
+// the tail, a plan would tip a pendulum over to bring its cart back.
 #pragma once
 
 #include "control/units.hpp"
@@ -14,7 +17,9 @@ struct SoftSpec {
         op(fields.vector("soft_op", size())),
         values(fields.vector("soft_values", size())),
         softness(fields.vector("soft_softness", size(), 1e-200)),
-        spans(fields.vector("soft_spans", size(), 1e-200)) {}
+        spans(fields.vector("soft_spans", size(), 1e-200)),
+        tail_parts(fields.any("soft_tail_parts", 1e-9, 1)),
+        tail(fields.matrix("soft_tail", tail_parts.length() * size(), plant.n)) {}
 
   int size() const { return rows.rows(); }
   double bound(int i, double value) const { return signs[i] * deviation(value, op[i]); }
@@ -29,11 +34,13 @@ struct SoftSpec {
   }
 
   Table rows;
-  Values signs;     ///< 1 for an upper limit, and -1 for a lower one
-  Values op;        ///< the signal at the operating point
-  Values values;    ///< as designed
-  Values softness;  ///< breaking a limit by this much, at one stage, costs 1
-  Values spans;     ///< the pull from which the price rises; huge for a weight that was given
+  Values signs;       ///< 1 for an upper limit, and -1 for a lower one
+  Values op;          ///< the signal at the operating point
+  Values values;      ///< as designed
+  Values softness;    ///< breaking a limit by this much, at one stage, costs 1
+  Values spans;       ///< the pull from which the price rises; huge for a weight that was given
+  Values tail_parts;  ///< of the softness: a step of the tail stands for those around it too
+  Table tail;         ///< for each such step and limit, the weights on z_N less its steady state
 };
 
 }  // namespace sttmpc

@@ -19,6 +19,7 @@ Target::Target(Memory& memory, const Spec& spec)
       stage_(memory, spec.section.stage_size()),
       weights_(memory, spec.section.stage_size()),
       normal_(memory, spec.layout.inputs + spec.soft.size()),
+      certificates_{Vector(memory, spec.section.rows()), Vector(memory, spec.section.rows())},
       cuts_(memory, 4 * spec.layout.inputs + 4, spec.layout.inputs + 1) {}
 
 bool Target::add(const SteadyState& steady, const double* on_v, double violation, int limit,
@@ -67,7 +68,8 @@ bool Target::find(const SteadyState& steady, Stage stage, const Tube& tube, doub
     section_->forward.shift(stage.d, stage_.data());
     std::copy(v_.begin(), v_.end(), stage_.begin() + rows);
     section_->fill_sizes(stage_.data());
-    const Terminal::Verdict verdict = terminal_.check(tube, margins_, stage_.data(), kPrecision);
+    const Terminal::Verdict verdict =
+        terminal_.check(tube, margins_, stage_.data(), kPrecision, certificates_[stage.is_last]);
     if (verdict != Terminal::Verdict::kViolated) return verdict == Terminal::Verdict::kCertified;
     if (budget == 0) return false;
 

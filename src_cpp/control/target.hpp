@@ -19,6 +19,7 @@ class Target {
   struct Stage {
     const double* d;
     const double* soft;  ///< the soft limits' bounds, or null to leave them out
+    bool is_last;
   };
 
   /// Finds the v_s nearest to steady.wish() whose tube at rest keeps just clear of the limits.
@@ -44,7 +45,8 @@ class Target {
   Terminal terminal_;
   ActiveSet solver_;  ///< its variables are s, then a slack for each soft limit
   Vector v_, z_, stage_, weights_, normal_;
-  Matrix cuts_;  ///< a ring of [c; b], for c v_s <= b
+  Vector certificates_[2];  ///< the terminal condition's, for an earlier stage and for the last
+  Matrix cuts_;             ///< a ring of [c; b], for c v_s <= b
   int made_ = 0;
 };
 

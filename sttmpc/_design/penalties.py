@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from sttmpc._checks import Array
+from sttmpc._design.gains import spectral_radius
 from sttmpc._design.offsets import NEGLIGIBLE, Offsets
 from sttmpc._problem.scaled import Scaled
 
@@ -15,6 +16,7 @@ from sttmpc._problem.scaled import Scaled
 _IN_A_PLAN, _AT_REST = 1e2, 1e5
 _GENTLE_PULL = 0.3  # of a limit's range; a plan that pulls further raises the default price
 _NEVER = 1e300
+_TAIL_DIES_AT, _TAIL_SPACING, _MOST_TAIL = 0.02, 1.3, 24
 _STIFFEST = 1e6  # likewise, for any weight: beyond it a solver loses its digits
 
 
@@ -38,6 +40,7 @@ class SoftPrices:
             "soft_op": problem.soft.soft_rows @ problem.plant.op,
             "soft_values": np.array([limit.value for limit in problem.soft]),
             "soft_softness": self._softness(self._moves(), _IN_A_PLAN, 1),
+            **self._tail(),
             "soft_spans": np.where(self.weights > 0, _NEVER, _GENTLE_PULL * self._ranges()),
         }
 
@@ -52,6 +55,17 @@ class SoftPrices:
         moves, roots = np.maximum(moves, self.least), per_cost * np.sqrt(self.weights)
         softness = np.divide(1, roots, out=moves / default, where=roots > 0)
         return np.asarray(np.maximum(softness, moves / _STIFFEST))
+
+    def _tail(self) -> dict[str, Array]:
+        """Sample the steps after the horizon ever more sparsely, until the loop has settled."""
+        loop, steps, rows = self.offsets.loop, [0], []
+        length = np.log(_TAIL_DIES_AT) / np.log(max(spectral_radius(loop), 0.1)) + len(loop)
+        spacing = max(_TAIL_SPACING, length ** (1 / _MOST_TAIL))
+        while len(self.rows) and steps[-1] < length:
+            steps.append(max(steps[-1] + 1, int(spacing * steps[-1])))
+            rows.append(self.rows[:, : len(loop)] @ np.linalg.matrix_power(loop, steps[-1]))
+        tail = np.reshape(rows, (len(rows), len(self.rows), len(loop)))
+        return {"soft_tail": tail, "soft_tail_parts": np.diff(steps) ** -0.5}
 
     def _ranges(self) -> Array:
         """Return each one's distance from the operating point or its other side, or a size."""

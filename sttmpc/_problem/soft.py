@@ -17,7 +17,7 @@ from sttmpc._problem.remainder import optional_rows
 from sttmpc._text import quoted
 
 KEYWORDS = tuple(f"{signal}_{side}" for signal in "xuyz" for side in ("min", "max"))
-MOST_SOFT = 200
+MOST_SOFT = 60
 
 
 class SoftLimit(NamedTuple):
@@ -118,6 +118,10 @@ def check_soft(plant: Plant, given: dict[str, Any]) -> Soft:
             limits.append((index, i, size, values[i], weight[i]))
             rows.append(signal[i])
     _refuse_crossed({keyword: values[None] for keyword, values in bounds.items()})
+    if len(limits) > MOST_SOFT:
+        raise ValueError(
+            f"soft has {len(limits):,} limits in all its entries; the most is {MOST_SOFT}."
+        )
     return _from_arrays(plant, {"soft_limits": limits, "soft_rows": rows})
 
 

@@ -21,7 +21,7 @@ def full_qp(
 
     free = d.problem.N + (step["target"] is not None)  # rows of v among the variables
     path = _path(d, step, free)
-    hessian = _hessian(d, step, path, free)
+    hessian = _hessian(d, step, path)
     slope = -hessian @ step["free_plan"][:free].ravel()
     on_plan, on_slacks, soft_bounds = _soft_limits(d, step, path)
     on_v, on_tube, h = _constraints(d, step, free)
@@ -67,25 +67,31 @@ def _path(d: Certified, step: dict[str, Any], free: int) -> Array:
     return np.array(stages)
 
 
-def _hessian(d: Certified, step: dict[str, Any], path: Array, free: int) -> Array:
-    n, m, loop = d.scaled.n, d.scaled.m, step["loop"]
-    path, total = path[..., :-1], np.zeros((free * m, free * m))
-    if step["target"] is not None:
-        response = np.vstack([np.linalg.solve(np.eye(n) - loop[:, :n], loop[:, n:]), np.eye(m)])
-        steady = response @ path[-1, n:]  # [z_s; v_s]
-        offset = step["offset_weight"] @ steady
-        path, total = path - steady, offset.T @ offset
+def _steady_state(step: dict[str, Any], path: Array) -> Array:
+    """Return the [z; v] at which that path comes to rest, likewise."""
+    loop, n = step["loop"], len(step["loop"])
+    drive = loop[:, n:] @ path[-1, n:]
+    drive[:, -1] += step["pushes"][-1]
+    return np.vstack([np.linalg.solve(np.eye(n) - loop[:, :n], drive), path[-1, n:]])
+
+
+def _hessian(d: Certified, step: dict[str, Any], path: Array) -> Array:
+    n, steady = d.scaled.n, _steady_state(step, path)[:, :-1]
+    offset, path = step["offset_weight"] @ steady, path[..., :-1] - steady
+    total = offset.T @ offset + path[-1, :n].T @ step["P"] @ path[-1, :n]
     for stage in path[:-1]:
         total += stage.T @ d.fields["stage_weight"] @ stage
-    total += path[-1, :n].T @ step["P"] @ path[-1, :n]
     return np.asarray(total + total.T)
 
 
 def _soft_limits(d: Certified, step: dict[str, Any], path: Array) -> tuple[Array, Array, Array]:
     """Return their constraints' columns for v, the entry for each one's slack, and the bounds."""
-    rows = (d.fields["soft_rows"] @ path).reshape(-1, path.shape[-1])
-    on_slacks = -np.tile(step["softness"], len(path))
-    return rows[:, :-1], on_slacks, step["soft_bounds"].ravel() - rows[:, -1]
+    steady, limits = _steady_state(step, path), d.fields["soft_rows"]
+    tail = limits @ steady + d.fields["soft_tail"] @ (path[-1] - steady)[: d.scaled.n]
+    rows = np.concatenate([limits @ path, tail]).reshape(-1, path.shape[-1])
+    parts = np.append(np.ones(len(path)), d.fields["soft_tail_parts"])
+    bounds = np.pad(step["soft_bounds"], ((0, len(tail)), (0, 0)), "edge")
+    return rows[:, :-1], -np.outer(parts, step["softness"]).ravel(), bounds.ravel() - rows[:, -1]
 
 
 def _constraints(d: Certified, step: dict[str, Any], free: int) -> tuple[Any, Any, Array]:
