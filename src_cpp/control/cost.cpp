@@ -101,16 +101,28 @@ void Cost::estimate_disturbance(const double* surprise) {
 void Cost::roll_out(const double* z, const double* s, Matrix& path, Table pushes) const {
   with_sizes(section_->plant.n, section_->plant.m, [&](auto n, auto m) {
     const int N = section_->horizon;
-    double* y = path.data();
+    constexpr bool kIsSmall = kIsFixed<decltype(n)>;
+    double local[2][kIsSmall ? 5 : 1] = {};  // a small state stays in registers
+    double* y = kIsSmall ? local[0] : path.data();
     for (int a = 0; a < n; ++a) y[a] = z[a];
-    for (int k = 0; k < N; ++k, y += n + m) {
-      apply(gains_[k], y, y + n, m, n);
-      add_transposed(roots_[k], s + k * m, y + n, m, m);
-      if (k < pushes.rows()) axpy(1.0, pushes[k] + n, y + n, m);
-      apply(loop_.data(), y, y + n + m, n, n + m);
-      if (k < pushes.rows()) axpy(1.0, pushes[k], y + n + m, n);
-    }
-    for (int b = 0; b < m; ++b) y[n + b] = 0;
+    const auto advance = [&](int k, auto is_pushed) {
+      double* next = kIsSmall ? local[1] : y + n + m;
+      apply(gains_.data() + k * m * n, y, y + n, m, n);
+      add_transposed(roots_.data() + k * m * m, s + k * m, y + n, m, m);
+      for (int b = 0; is_pushed && b < m; ++b) y[n + b] += pushes[k][n + b];
+      apply(loop_.data(), y, next, n, n + m);
+      for (int a = 0; is_pushed && a < n; ++a) next[a] += pushes[k][a];
+      if constexpr (kIsSmall) {
+        for (int a = 0; a < n + m; ++a) path[k][a] = y[a];
+        for (int a = 0; a < n; ++a) y[a] = next[a];
+      } else {
+        y = next;
+      }
+    };
+    int k = 0;
+    for (; k < pushes.rows(); ++k) advance(k, std::true_type());
+    for (; k < N; ++k) advance(k, std::false_type());
+    for (int a = 0; a < n + m; ++a) path[N][a] = a < n ? y[a] : 0;
   });
 }
 

@@ -119,7 +119,9 @@ inline double inverse_length(const double* x, int n) {
 inline bool all_finite(const double* x, int n) {
   // The sum of squares is quicker for many entries, but it may overflow.
   if (n >= 2 * kLanes && std::isfinite(dot(x, x, n))) return true;
-  return std::all_of(x, x + n, [](double value) { return std::isfinite(value); });
+  bool finite = true;
+  for (int i = 0; i < n; ++i) finite &= std::isfinite(x[i]);
+  return finite;
 }
 
 /// y = M x, for M of shape (rows, cols).

@@ -6,7 +6,9 @@ namespace {
 constexpr double kSane = 1e30;
 
 bool is_sane(const double* values, int size) {
-  return std::all_of(values, values + size, [](double value) { return std::abs(value) < kSane; });
+  bool sane = true;
+  for (int i = 0; i < size; ++i) sane &= std::abs(values[i]) < kSane;
+  return sane;
 }
 }  // namespace
 
