@@ -13,6 +13,7 @@ nav:
   - Figures: plots.md
   - The command line: cli.md
   - Setpoints and real rigs: tracking.md
+  - A changing world: changing.md
   - Monte Carlo studies: studies.md
   - Running on hardware: hardware.md
   - C and Cython: export.md

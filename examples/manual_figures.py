@@ -1,6 +1,7 @@
 """Draw the figures of the manual: `python examples/manual_figures.py docs/figures`."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -32,3 +33,10 @@ ref = [26] * 40 + [40] * 40 + [15] * 40
 run = sttmpc.simulate(d, tanks["x0"], len(ref), theta=tanks["theta"], ref=ref, seed=0)
 save("time", sttmpc.plot(run))
 save("parameters", sttmpc.plot(run, "parameters"))
+
+# This one is of the page's own code, up to its plot.
+page = Path(__file__).parents[1].joinpath("docs", "changing.md").read_text("utf-8")
+code = "".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
+names = {}
+exec(code.partition("sttmpc.plot(run)")[0], names)
+save("soft", sttmpc.plot(names["run"]))

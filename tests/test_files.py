@@ -182,7 +182,17 @@ def test_the_schema_holds_every_argument_and_all_that_the_search_decides():
 
 
 @pytest.mark.parametrize(
-    "kind", [*KINDS, "cold_run", "model_run", "function_run", "sensor_run", "sensor_controller"]
+    "kind",
+    [
+        *KINDS,
+        "cold_run",
+        "model_run",
+        "function_run",
+        "sensor_run",
+        "sensor_controller",
+        "changing_run",
+        "changing_controller",
+    ],
 )
 def test_present_version_is_written_as_in_its_samples(kind, scratch):
     """A failure means a new format: raise VERSION, convert the old one, and add samples."""

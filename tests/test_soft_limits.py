@@ -1,4 +1,4 @@
-"""Soft limits: kept where they can be, traded off by their weight, and never at a hard one's cost."""
+"""Soft limits: kept where they can be, traded off by weight, and never at a hard one's cost."""
 
 import functools
 import pickle

@@ -99,8 +99,8 @@ class Controller {
   /// The soft limits' values at the last step, and what it took the measured disturbances to be.
   void soft_limits(double* values) const;
   void measured(double* d) const;
-  /// The state and input at which the last plan would come to rest, by the estimated plant, if the
-  /// wishes and the disturbances stayed as they are.
+  /// The state and input at which the last plan comes to rest, by the estimated plant. If its
+  /// stages have different targets, they are the present stage's.
   void steady_state(double* x, double* u);
 
   /// The last step's problem in the core's units, from which its full QP can be written down.

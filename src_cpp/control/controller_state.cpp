@@ -72,7 +72,8 @@ void Controller::steady_state(double* x, double* u) {
   const double* d = disturbances_.now();
   double* v = work_.data() + n_;
   work_.fill(0);
-  for (int b = 0; b < m_; ++b) v[b] = plan_[horizon()][b] + lead_[b];
+  const bool is_moving = largest(lead_.data(), m_) > 0;
+  for (int b = 0; b < m_; ++b) v[b] = is_moving ? target_[b] + lead_[b] : plan_[horizon()][b];
   if (tracks_) {
     planner_.steady().expect(d);
     planner_.steady().state(v, work_.data());
