@@ -191,7 +191,9 @@ def figure(case):
 
 def main():
     parser = argparse.ArgumentParser(description="Print the table in docs/learning.md.")
-    parser.add_argument("names", nargs="*", default=[*SIMPLE, *NAMES], help="plants or rigs")
+    parser.add_argument(
+        "names", nargs="*", default=[*SIMPLE, *sorted([*NAMES, "building"])], help="plants or rigs"
+    )
     parser.add_argument("--noise", type=float, default=1.0, help="the part of its bounds to use")
     parser.add_argument("--figure", metavar="FILE", help="draw the tank's runs there")
     given = parser.parse_args()
