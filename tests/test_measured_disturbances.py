@@ -42,6 +42,18 @@ def test_no_limit_is_broken_by_the_worst_load_under_unreachable_references(has_s
         drive(tank(has_sensor), physics, WISHES, [0], refs, PATTERNS[k % 4], k, first_d=0)
 
 
+@pytest.mark.parametrize("first_d", [-1, 1])
+def test_the_input_keeps_in_reserve_what_a_turning_load_will_need(first_d):
+    # The wind can take 60 % of the force, and turns while the cart brakes before a wall.
+    cart = {"A": [[0, 1], [0, 0]], "B": [[0], [1]], "E": [[0], [1]], "C": [1, 0], "dt": 0.2}
+    cart |= {"d_max": 0.6, "d_rate": 0.1, "d_measured": True}
+    wishes = {"Qy": 1, "R": 1e-3, "N": 30, "u_min": -1, "u_max": 1, "x_max": [1, None]}
+    d, physics = sttmpc.design(sttmpc.model(**cart), **wishes), Physics(cart, {})
+    for start in -0.2, -1, -3:
+        _, y = drive(d, physics, wishes, [start, 0], [[9]] * 60, "pushing", first_d=first_d)
+        assert y[-1] > 0.9
+
+
 def test_a_parameter_of_the_loads_effect_is_learned():
     model = sttmpc.model(A=-1, B=1, E="g", parameters={"g": (1, 2)}, dt=1, d_max=1, d_measured=True)
     d = sttmpc.design(model, Q=1, R=1, w_max=1e-3)
