@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -271,11 +270,6 @@ def _design_about(problem: Problem, centre: Array | None, bar: ProgressBar) -> D
         error, model = explain_failure(search), problem.plant.model
         raise DesignError(f"{error} {model._advice}") if model and model._advice else error
     try:
-        choice = replace(
-            choice,
-            shift=search.scaled.shift if problem.plant.measured.size else None,
-            plans_excitation=problem.tube != "paper",
-        )
         d = Design(problem, choice, search.scaled)
     except ValueError as error:  # NumPy's LinAlgError is one
         raise DesignError(

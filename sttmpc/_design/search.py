@@ -84,4 +84,14 @@ class Search:
         T = certificate.T / scaled.z_scale
         labels = best.gain.label, best.shape
         L = None if L is None else L * scaled.x_scale[:, None] / scaled.y_scale
-        return Choice(K, T, certificate.vertex_free, scaled.centre, scaled.sizes, *labels, L)
+        return Choice(
+            K,
+            T,
+            certificate.vertex_free,
+            scaled.centre,
+            scaled.sizes,
+            *labels,
+            L,
+            shift=scaled.shift if len(scaled.shift) else None,
+            plans_excitation=scaled.problem.tube != "paper",
+        )
