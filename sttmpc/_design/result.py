@@ -139,7 +139,7 @@ def _describe(certified: Certified) -> dict[str, str]:
         lines["limits"] += f"; at rest the tube takes up {certificate.load:.0%} of {tightest}"
     if len(problem.soft):
         lines["soft"] = ", ".join(
-            f"{label} {'<=' if limit.sign > 0 else '>='} {limit.value:g}"
+            f"{label} {limit.bound}"
             for limit, label in zip(problem.soft, problem.soft.labels(scaled.plant), strict=True)
         )
     if scaled.is_off_centre:

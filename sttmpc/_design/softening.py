@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sttmpc._problem.problem import Problem
+from sttmpc._problem.soft import no_limit
 
 _KEYWORDS = tuple(f"{signal}_{side}" for signal in "xyz" for side in ("min", "max"))
 
@@ -24,7 +25,7 @@ def soft_advice(problem: Problem, error: str, has_design: Callable[[Problem], bo
     blamed = [k for k in given if any(name.endswith(f"({k})") for name in named)]
     both_sides = [k for k in given if any(k[0] == other[0] for other in blamed)]
     for keywords in dict.fromkeys(map(tuple, filter(None, (blamed, both_sides, given)))):
-        lifted = {k: np.full_like(getattr(problem.limits, k), _none(k)) for k in keywords}
+        lifted = {k: np.full_like(getattr(problem.limits, k), no_limit(k)) for k in keywords}
         if has_design(replace(problem, limits=replace(problem.limits, **lifted))):
             example = ", ".join(f'"{k}": ...' for k in keywords)
             return (
@@ -32,7 +33,3 @@ def soft_advice(problem: Problem, error: str, has_design: Callable[[Problem], bo
                 f"keep {'it' if len(keywords) == 1 else 'them'}: give soft={{{example}}} instead."
             )
     return f" Making {' and '.join(given)} soft gave no design in a short search."
-
-
-def _none(keyword: str) -> float:
-    return np.inf if keyword.endswith("max") else -np.inf

@@ -21,7 +21,7 @@ def listings(problem: Problem) -> dict[str, str]:
     plant, soft = problem.plant, problem.soft
     measured = [f'"{plant.names.disturbance(j)}"' for j in plant.measured.measured_indices]
     limits = [
-        f'"{label}" {"<=" if limit.sign > 0 else ">="} {limit.value:g} ({limit.keyword})'
+        f'"{label}" {limit.bound} ({limit.keyword})'
         for limit, label in zip(soft, soft.labels(plant), strict=True)
     ]
     return {

@@ -149,6 +149,10 @@ class Plant:
     def measured_op(self) -> Array:
         return np.asarray(self.d_op[self.measured.measured_indices])
 
+    def measured_in_text(self) -> list[str]:
+        """Return each measured disturbance's label as it stands in a sentence."""
+        return [self.names.in_text("d", j) for j in self.measured.measured_indices]
+
     @property
     def op(self) -> Array:
         return np.append(self.x_op, self.u_op)

@@ -20,6 +20,10 @@ KEYWORDS = tuple(f"{signal}_{side}" for signal in "xuyz" for side in ("min", "ma
 MOST_SOFT = 60
 
 
+def no_limit(keyword: str) -> float:
+    return np.inf if keyword.endswith("max") else -np.inf
+
+
 class SoftLimit(NamedTuple):
     keyword: str
     entry: int
@@ -30,6 +34,11 @@ class SoftLimit(NamedTuple):
     @property
     def sign(self) -> int:
         return 1 if self.keyword.endswith("max") else -1
+
+    @property
+    def bound(self) -> str:
+        """As it is written after the signal's name."""
+        return f"{'<=' if self.sign > 0 else '>='} {self.value:g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +118,7 @@ def check_soft(plant: Plant, given: dict[str, Any]) -> Soft:
         if keyword not in wished:
             continue
         signal = _signal(plant, keyword, given, wished)
-        size, none = len(signal), np.inf if keyword.endswith("max") else -np.inf
+        size, none = len(signal), no_limit(keyword)
         bounds[keyword] = values = bound_vector(f"soft's {keyword}", wished[keyword], size, none)
         weight = _weight(keyword, weights.get(keyword), size)
         for i in np.flatnonzero(values != none).tolist():
@@ -162,7 +171,7 @@ def _weight(keyword: str, value: Any, size: int) -> Array:
 
 def _rows(keyword: str, value: Any, size: int) -> Array:
     """Check one value, or a row for each step. None lifts a limit."""
-    shape, none = check.shape(keyword, value), np.inf if keyword.endswith("max") else -np.inf
+    shape, none = check.shape(keyword, value), no_limit(keyword)
     if isinstance(value, list | tuple) and len(shape) <= 2:
         value = [_filled(entry, none) for entry in value]
     count = int(np.prod(shape))

@@ -10,7 +10,7 @@ import numpy as np
 from sttmpc import _checks as check
 from sttmpc._checks import Array
 from sttmpc._problem.plant import Plant
-from sttmpc._runtime.references import preview_rows, reference_size
+from sttmpc._runtime.references import as_preview, preview_rows, reference_size
 from sttmpc._text import counted, printable
 
 
@@ -42,10 +42,8 @@ def check_signal(name: str, value: Any, size: int) -> Array:
 
 def check_reference(name: str, value: Any, plant: Plant) -> Array:
     """Return one reference, or rows that the core cannot take for a column."""
-    if count := preview_rows(plant, name, value):
-        rows = _rows(name, value)
-        is_ambiguous = any(goal.size == count for goal in plant.goals)
-        return np.vstack([rows, rows[-1]]) if is_ambiguous else rows
+    if preview_rows(plant, name, value):
+        return as_preview(plant, _rows(name, value))
     size = reference_size(plant, name, value)
     if math.prod(check.shape(name, value)) != size:
         wanted = (
@@ -70,7 +68,7 @@ def check_measured(name: str, value: Any, plant: Plant) -> Array | None:
         return check_signal(name, value, size)
     if len(shape) == 2 and shape[0] and shape[1] == size:
         return _rows(name, value)
-    labels = ", ".join(plant.names.in_text("d", j) for j in plant.measured.measured_indices)
+    labels = ", ".join(plant.measured_in_text())
     if value is None:
         raise TypeError(
             printable(

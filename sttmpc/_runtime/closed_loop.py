@@ -104,8 +104,7 @@ def can_start(d: Design, experiment: Experiment) -> bool:
 def start_error(d: Design, experiment: Experiment) -> InfeasibleError:
     """Return the error for an experiment that cannot start."""
     certified, plant, x0 = unpack(d), unpack(d).plant, experiment.x0
-    given, indices = experiment.first_measured(plant), plant.measured.measured_indices
-    names = [plant.names.in_text("d", j) for j in indices]
+    given, names = experiment.first_measured(plant), plant.measured_in_text()
     offsets = np.zeros(0) if given is None else given - plant.measured_op
     for j in np.flatnonzero(np.abs(offsets) > certified.scaled.feedforward.most):
         op, most = plant.measured_op[j], plant.measured.measured_max[j]

@@ -45,7 +45,7 @@ def _references(plant: Plant, ref: Any, steps: int | None, shown: int) -> Source
 
 def _disturbances(plant: Plant, d: Any, steps: int | None, shown: int) -> Source:
     size = plant.measured.size
-    labels = ", ".join(plant.names.in_text("d", j) for j in plant.measured.measured_indices)
+    labels = ", ".join(plant.measured_in_text())
     if not size:
         check_measured("d", d, plant)
         return lambda k: None
