@@ -55,8 +55,7 @@ def narrowed(plant: Plant, theta: Array, low: Array, high: Array) -> Model:
     """Return the plant with θ between `low` and `high`. What can change keeps its whole range."""
     prior, own = plant.prior, slice(plant.prior.model_size)
     if (model := plant.model) is not None:
-        low = np.where(prior.drift > 0, prior.theta_min, low)
-        high = np.where(prior.drift > 0, prior.theta_max, high)
+        low, high = prior.lasting(low, high)
         ends = physical_values(plant, low, -1)[own], physical_values(plant, high, 1)[own]
         given = plant.arguments()
         plain = {name: given[name] for name in _PLAIN if np.any(given[name])}

@@ -46,10 +46,7 @@ class Tubes:
             plan[0] = (run.u[t] - plant.u_op) / scaled.u_scale - certificate.K @ z
         shifts = self._shifts(t, count + 1)
         z, first = z - shifts[0], first - certificate.T @ shifts[0]
-        # The tube holds for all later steps too, in which a drift can reach its whole range.
-        prior = plant.prior
-        low = np.where(prior.drift > 0, prior.theta_min, run.theta_min[t])
-        high = np.where(prior.drift > 0, prior.theta_max, run.theta_max[t])
+        low, high = plant.prior.lasting(run.theta_min[t], run.theta_max[t])
         self.analysis.set_box(scaled.phi(low), scaled.phi(high))
         alphas = self.analysis.sweep(first, plan, float(run._levels[t]))
 

@@ -65,6 +65,11 @@ class Prior:
         width = self.theta_max - self.theta_min
         return np.asarray(_core.TOLERANCE * width + 4 * np.spacing(size))
 
+    def lasting(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Return bounds on θ that hold at all later steps: what drifts has its whole range."""
+        drifts = self.drift > 0
+        return np.where(drifts, self.theta_min, low), np.where(drifts, self.theta_max, high)
+
     def contains(self, theta: Array) -> bool:
         slack, own = self.rounding, slice(self.model_size)
         in_box = (theta >= self.theta_min - slack) & (theta <= self.theta_max + slack)
