@@ -40,6 +40,13 @@ class Offsets:
         self.unit = np.linalg.inv(np.linalg.cholesky(travel)).T
         self.reach = np.linalg.norm(np.vstack([X, self.U]) @ self.unit)
 
+    def under_gain(self, rows: Array) -> Array:
+        """Turn rows on [x; u] into rows on [z; v]."""
+        on_x, on_u = np.hsplit(rows, [self.scaled.states])
+        closed = np.hstack([on_u @ self.K, on_u])
+        closed[:, self.scaled.layout.own] += on_x
+        return closed
+
     def weigh(self, goal: Outputs) -> tuple[Array, Array, float]:
         """Return `offset_weight`, `reference_map`, and the offset of an error that costs 1 a step.
 
@@ -50,9 +57,7 @@ class Offsets:
         lengths = np.abs(on_plant).max(axis=1)
         lengths[lengths == 0] = np.inf  # an output that nothing moves
         on_plant /= lengths[:, None]
-        on_x, on_u = np.hsplit(on_plant, [scaled.states])
-        outputs = np.hstack([on_u @ self.K, on_u])  # of [z; v]
-        outputs[:, scaled.layout.own] += on_x
+        outputs = self.under_gain(on_plant)
         response = (outputs[:, :n] @ self.X + outputs[:, n:]) @ self.unit
 
         _, gains, directions = np.linalg.svd(response)

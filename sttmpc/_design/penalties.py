@@ -14,10 +14,10 @@ from sttmpc._problem.scaled import Scaled
 
 # By default a breach is this much dearer, in its square root, than the move that would mend it.
 _IN_A_PLAN, _AT_REST = 1e2, 1e5
+_STIFFEST = 1e6  # likewise, for any weight: beyond it a solver loses its digits
 _GENTLE_PULL = 0.3  # of a limit's range; a plan that pulls further raises the default price
 _NEVER = 1e300
 _TAIL_DIES_AT, _TAIL_SPACING, _MOST_TAIL = 0.02, 1.3, 24
-_STIFFEST = 1e6  # likewise, for any weight: beyond it a solver loses its digits
 
 
 class SoftPrices:
@@ -27,9 +27,7 @@ class SoftPrices:
         scaled, soft = offsets.scaled, offsets.scaled.problem.soft
         self.offsets, self.signs = offsets, np.array([limit.sign for limit in soft], float)
         self.weights = np.array([limit.weight for limit in soft])
-        on_x, on_u = np.hsplit(self.signs[:, None] * soft.soft_rows * scaled.sizes, [scaled.states])
-        self.rows = np.hstack([on_u @ offsets.K, on_u])
-        self.rows[:, scaled.layout.own] += on_x
+        self.rows = offsets.under_gain(self.signs[:, None] * soft.soft_rows * scaled.sizes)
         self.least = NEGLIGIBLE * np.abs(self.rows).max(axis=1)
 
     def fields(self) -> dict[str, Array]:

@@ -28,12 +28,7 @@ class Feedforward:
         self.scaled, measured = scaled, scaled.plant.measured
         rounding = _ROUNDING * (measured.measured_max + np.abs(scaled.plant.measured_op))
         self.most, self.rate = measured.measured_max + rounding, measured.measured_rate + rounding
-        unit = np.eye(scaled.states + scaled.m)
-        x, u = np.hsplit(unit, [scaled.states])
-        #: From [x; u] to the [z; u] that rests there.
-        self.lift = np.hstack(
-            [[scaled.layout.at_rest(*pair) for pair in zip(x, u, strict=True)], u]
-        )
+        self.lift = scaled.layout.resting.T.copy()  # on rows [x; u]
         self.shift = scaled.shift / scaled.sizes @ self.lift  # S
         # E at φ = 0, which an observer knows, and then what each φ adds.
         self._to_z = scaled.on_next_x(np.eye(scaled.n)).T

@@ -40,9 +40,8 @@ def _at_rest(scaled: Scaled, trusts_input: bool) -> FirstReading | None:
     Unless it `trusts_input`, u is u0 only in those directions that the readings leave open.
     """
     n, m, r, own = scaled.states, scaled.m, len(scaled.C), scaled.layout.own
-    unit = np.eye(n + m)
-    to_z = np.vstack([unit[:n], np.tile(unit[n:], (scaled.layout.past_inputs + 1, 1))])
-    balance = scaled.base[own, :-1] @ to_z - unit[:n]
+    to_z = scaled.layout.resting
+    balance = scaled.base[own, :-1] @ to_z - to_z[own]
     lengths = np.abs(balance).max(axis=1)
     lengths[lengths == 0] = 1
     known = np.vstack([balance / lengths[:, None], np.pad(scaled.C, ((0, 0), (0, m)))])
@@ -68,5 +67,5 @@ def _at_rest(scaled: Scaled, trusts_input: bool) -> FirstReading | None:
     constant = scaled.unknown_along(padded) + np.abs(effects[..., -1]).sum(axis=0)
     constant += np.abs(on_y) @ scaled.e
     constant += scaled.feedforward.most @ scaled.feedforward.reach_along(on_noise)
-    radius = np.linalg.solve(unit - loop, np.column_stack([growing, constant]))
+    radius = np.linalg.solve(np.eye(n + m) - loop, np.column_stack([growing, constant]))
     return FirstReading(centre[:n], np.abs(radius[:n]))

@@ -46,3 +46,9 @@ class Layout(NamedTuple):
     def at_rest(self, x: Array, u: Array) -> Array:
         """Return z for the state x, before which every input was u."""
         return np.concatenate([x, np.tile(u, self.past_inputs), np.zeros(self.errors)])
+
+    @property
+    def resting(self) -> Array:
+        """The matrix from [x; u] to the [z; u] that rests there."""
+        x, u = np.vsplit(np.eye(self.states + self.inputs), [self.states])
+        return np.vstack([x, *[u] * self.past_inputs, np.zeros((self.errors, x.shape[1])), u])
