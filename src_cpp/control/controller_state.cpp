@@ -127,8 +127,8 @@ Fault Controller::resume() {
   if (const Fault fault = learner_.check()) return fault;
   if (has_course_ && !tracks_) return {"has_course", "is set for a controller that does not track"};
   if (restarted_at_ > steps_) return {"restarted_at", "is later than the last step"};
+  const Box& learned = learner_.lasting();
   for (int l = 0; l < held_.box.lower.length(); ++l) {
-    const Box& learned = learner_.lasting();
     if (held_.box.lower[l] > learned.lower[l] || held_.box.upper[l] < learned.upper[l]) {
       return {"held_lower", "does not enclose the learned set"};
     }

@@ -10,7 +10,7 @@ import numpy as np
 
 from sttmpc._checks import Array
 from sttmpc._design.failures import attempt
-from sttmpc._design.gains import Gains, lqr, spectral_radius
+from sttmpc._design.gains import lqr, spectral_radius
 from sttmpc._design.widths import sampled_powers
 from sttmpc._problem.scaled import Scaled
 
@@ -57,12 +57,12 @@ def _best_shift(scaled: Scaled) -> Array:
 
 def _responses(scaled: Scaled, limits: Array, input_weight: float) -> Array:
     """Return each limit's weighted impulse response, under an LQR gain for the typical sizes."""
-    gains = Gains(scaled)
+    A, B = scaled.models(scaled.phi0)
     weights = np.append(np.ones(scaled.n), np.full(scaled.m, input_weight))
-    K = lqr(gains.A, gains.B, np.diag(weights))
+    K = lqr(A, B, np.diag(weights))
     if K is None:
         raise ValueError("the plant has no LQR gain")
-    loop = gains.A + gains.B @ K
+    loop = A + B @ K
     powers, counts = sampled_powers(loop, spectral_radius(loop))
     rows = limits @ np.vstack([np.eye(scaled.n), K])
     return np.asarray((counts[:, None, None] * (rows @ powers)).swapaxes(0, 1))
